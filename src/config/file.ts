@@ -1,0 +1,97 @@
+import { readFileSync, statSync } from 'node:fs';
+import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, type YAMLError } from 'yaml';
+import { ConfigError, type ConfigNode, pathTo, type Place } from './node';
+import { decodeText } from './text';
+
+const LARGEST_FILE = 1024 * 1024;
+const MOST_NODES = 100_000;
+const MOST_DEPTH = 32;
+
+// YAML would take the braces of ${NAME} and {asset} for a mapping, so stand-ins replace them while it parses.
+const BRACED = /\$\{[^{}\n]*\}|\{(?:gateway|asset|output)\}/g;
+const [OPEN, CLOSE] = ['\ue000', '\ue001'];
+const hideBraces = (text: string): string => text.replace(BRACED, (it) => it.replace('{', OPEN).replace('}', CLOSE));
+const showBraces = (text: string): string => text.replaceAll(OPEN, '{').replaceAll(CLOSE, '}');
+const VARIABLE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+
+/** In place of the library's messages where those are obscure, or quote the text, which may be a password. */
+const ADVICE: Partial<Record<YAMLError['code'], string>> = {
+  TAB_AS_INDENT: 'indent with spaces, not tabs.',
+  DUPLICATE_KEY: 'this name is used twice.',
+  BAD_DQ_ESCAPE: "a backslash is special inside double quotes. Use 'single quotes'.",
+  BAD_SCALAR_START: 'put this value in quotes, because it starts with a reserved character.',
+  TAG_RESOLVE_FAILED: 'put this value in quotes, because it starts with "!".',
+  UNEXPECTED_TOKEN: 'unexpected text. Check the indentation, and put values with punctuation in quotes.',
+  BLOCK_AS_IMPLICIT_KEY: 'check the indentation here and on the next line, and put a value that holds ": " in quotes.',
+  MULTILINE_IMPLICIT_KEY: 'expected "name: value". A colon needs a space after it.',
+  MULTIPLE_DOCS: 'a configuration is one document: remove this "---".',
+};
+
+export function readConfigFile(file: string): ConfigNode {
+  const place: Place = { file, line: 0, path: '' };
+  let bytes: Buffer;
+  try {
+    if (statSync(file).size > LARGEST_FILE) throw new Error('it is larger than 1 MiB');
+    bytes = readFileSync(file);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw ConfigError.at(place, code === 'ENOENT' ? 'there is no such file.' : `cannot be read: ${message}.`);
+  }
+  return parseConfigText(decodeText(bytes), file);
+}
+
+/** Variables are expanded inside values that have been parsed, so their content cannot alter the structure. */
+function expand(text: string, place: Place): string {
+  return text.replace(VARIABLE, (_, name?: string, fallback?: string) => {
+    if (name === undefined) return '${';
+    const given = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+    const value = given || (fallback ?? given);
+    if (value !== undefined) return value;
+    throw ConfigError.at(place, `the environment variable ${name} is not set. Set it, or write \${${name}:-default}.`);
+  });
+}
+
+export function parseConfigText(text: string, file: string): ConfigNode {
+  const lineCounter = new LineCounter();
+  // Text pasted from a web page is often indented with no-break spaces.
+  const plain = text.replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  const document = parseDocument(hideBraces(plain), { schema: 'failsafe', lineCounter, prettyErrors: false });
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    const place = { file, line: lineCounter.linePos(error.pos[0]).line, path: '' };
+    throw ConfigError.at(place, ADVICE[error.code] ?? `${error.message}.`);
+  }
+
+  let count = 0;
+  const lineOf = (node: unknown): number => lineCounter.linePos((node as Node | null)?.range?.[0] ?? 0).line;
+  const convert = (node: unknown, place: Place, depth: number): ConfigNode => {
+    if (++count > MOST_NODES) throw ConfigError.at(place, `there are more than ${MOST_NODES} values.`);
+    if (depth > MOST_DEPTH) throw ConfigError.at({ ...place, path: '' }, `nested more than ${MOST_DEPTH} deep.`);
+    if (isAlias(node)) {
+      const target = node.resolve(document);
+      if (!target) throw ConfigError.at(place, 'put this value in quotes, because it starts with "*".');
+      return convert(target, place, depth + 1);
+    }
+    if (isSeq(node)) {
+      const at = (item: unknown, index: number): Place => ({ file, line: lineOf(item), path: `${place.path}[${index}]` });
+      return { ...place, kind: 'list', items: node.items.map((item, i) => convert(item, at(item, i), depth + 1)) };
+    }
+    if (isMap(node)) {
+      const entries = new Map<string, ConfigNode>();
+      for (const { key, value } of node.items) {
+        if (!isScalar(key)) throw ConfigError.at({ ...place, line: lineOf(key) }, 'a name must be plain text.');
+        const name = showBraces(String(key.value));
+        const merged = name === '<<';
+        const path = merged ? place.path : pathTo(place.path, name);
+        const child = convert(value, { file, line: lineOf(key), path }, depth + 1);
+        if (!merged || child.kind !== 'map') entries.set(name, child);
+        else for (const [other, entry] of child.entries) if (!entries.has(other)) entries.set(other, entry);
+      }
+      return { ...place, kind: 'map', entries };
+    }
+    const scalar = isScalar(node) && typeof node.value === 'string' ? node.value : '';
+    if (!isScalar(node) || (node.type === 'PLAIN' && /^(~|null|)$/.test(scalar))) return { ...place, kind: 'empty' };
+    return { ...place, kind: 'scalar', text: expand(showBraces(scalar), place) };
+  };
+  return convert(document.contents, { file, line: lineOf(document.contents), path: '' }, 0);
+}

@@ -1,0 +1,21 @@
+import { isUtf8 } from 'node:buffer';
+
+/** Bytes 0x80 to 0x9f, where Windows-1252 departs from Latin-1. Some Node versions decode them as Latin-1. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+function guessUtf16(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
+  if (bytes.length < 2) return undefined;
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) return 'utf-16le';
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0)) return 'utf-16be';
+  return undefined;
+}
+
+/** A text file as any editor may have saved it, with its lines ending in LF. */
+export function decodeText(bytes: Buffer): string {
+  const utf16 = guessUtf16(bytes);
+  let text: string;
+  if (utf16) text = new TextDecoder(utf16).decode(bytes);
+  else if (isUtf8(bytes)) text = bytes.toString();
+  else text = bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+  return text.replace(/^(\ufeff|ï»¿)+/, '').replace(/\r+\n?/g, '\n');
+}

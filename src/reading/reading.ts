@@ -1,0 +1,52 @@
+import { Layout } from './layout';
+import type { Value } from './value';
+
+/** Outputs share readings, so a change makes a new one. Times are microseconds since 1970, UTC. */
+export class Reading {
+  constructor(
+    readonly asset: string,
+    readonly layout: Layout,
+    readonly values: readonly Value[],
+    /** When it reached the gateway. */
+    readonly arrived: number,
+    /** When it was measured. It equals `arrived` unless the device said otherwise. */
+    readonly timestamp: number = arrived,
+    /** Given by the buffer; 0 before that. */
+    public id: number = 0,
+  ) {}
+
+  /** Of two datapoints with one name, the later value stands. */
+  static of(asset: string, datapoints: Iterable<readonly [string, Value]>, arrived: number, timestamp?: number): Reading {
+    const unique = datapoints instanceof Map ? (datapoints as Map<string, Value>) : new Map(datapoints);
+    return new Reading(asset, Layout.of([...unique.keys()]), [...unique.values()], arrived, timestamp);
+  }
+
+  get names(): readonly string[] {
+    return this.layout.names;
+  }
+
+  get(name: string): Value | undefined {
+    const index = this.layout.indexOf(name);
+    return index < 0 ? undefined : this.values[index];
+  }
+
+  /** Replaces a datapoint in its place, or adds it at the end. */
+  with(name: string, value: Value): Reading {
+    const index = this.layout.indexOf(name);
+    if (index >= 0) return this.withValues(this.values.with(index, value));
+    return this.withValues([...this.values, value], this.layout.toggle(name));
+  }
+
+  without(name: string): Reading {
+    const index = this.layout.indexOf(name);
+    return index < 0 ? this : this.withValues(this.values.toSpliced(index, 1), this.layout.toggle(name));
+  }
+
+  withValues(values: readonly Value[], layout: Layout = this.layout): Reading {
+    return new Reading(this.asset, layout, values, this.arrived, this.timestamp, this.id);
+  }
+
+  renamed(asset: string): Reading {
+    return new Reading(asset, this.layout, this.values, this.arrived, this.timestamp, this.id);
+  }
+}
