@@ -16,7 +16,10 @@ const rows = [
 
 const layering = rows.flatMap((row, index) =>
   row.map((folder) => {
-    const barred = rows.slice(index).flat().filter((other) => other !== folder);
+    const barred = rows
+      .slice(index)
+      .flat()
+      .filter((other) => other !== folder);
     const source = `/^(\\.\\.\\x2F)+(${[...barred, 'index'].join('|')})(\\x2F|$)/`;
     const importing = ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
     const message = `${folder}/ may import only from the rows above its own: see docs/architecture.md.`;
@@ -46,7 +49,10 @@ module.exports = [
     rules: {
       'no-restricted-globals': [
         'error',
-        ...['setTimeout', 'setInterval', 'setImmediate'].map((name) => ({ name, message: 'Timers belong to a Scope.' })),
+        ...['setTimeout', 'setInterval', 'setImmediate'].map((name) => ({
+          name,
+          message: 'Timers belong to a Scope.',
+        })),
       ],
     },
   },

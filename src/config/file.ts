@@ -73,7 +73,11 @@ export function parseConfigText(text: string, file: string): ConfigNode {
       return convert(target, place, depth + 1);
     }
     if (isSeq(node)) {
-      const at = (item: unknown, index: number): Place => ({ file, line: lineOf(item), path: `${place.path}[${index}]` });
+      const at = (item: unknown, index: number): Place => ({
+        file,
+        line: lineOf(item),
+        path: `${place.path}[${index}]`,
+      });
       return { ...place, kind: 'list', items: node.items.map((item, i) => convert(item, at(item, i), depth + 1)) };
     }
     if (isMap(node)) {

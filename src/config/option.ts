@@ -94,7 +94,8 @@ export function parseOptions<O extends Options>(options: O, node: ConfigNode): V
       const option = options[name];
       if (entries.has(name) || !option.required) values[name] = option.parse(childOf(node, name));
       // A misspelt name is the likelier story, and has been told.
-      else if (unknown.length === 0) throw ConfigError.at(node, `"${name}" is missing. ${option.declared.description}.`);
+      else if (unknown.length === 0)
+        throw ConfigError.at(node, `"${name}" is missing. ${option.declared.description}.`);
     }),
   ]);
   return values as Values<O>;

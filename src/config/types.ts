@@ -4,7 +4,7 @@ import { ConfigError, type ConfigNode } from './node';
 import { type JsonSchema, Option, type Options, parseOptions, schemaOf, type Values } from './option';
 import { suggest } from './suggest';
 
-interface Bounds<T> {
+export interface Bounds<T> {
   readonly min?: T;
   readonly max?: T;
 }
@@ -23,7 +23,8 @@ function scalar<T>(type: string, description: string, schema: JsonSchema, read: 
     description,
     schema,
     read: (node) => {
-      if (node.kind !== 'scalar') throw new Error(`expected one value, not a ${node.kind === 'list' ? 'list' : 'group'}.`);
+      if (node.kind !== 'scalar')
+        throw new Error(`expected one value, not a ${node.kind === 'list' ? 'list' : 'group'}.`);
       return read(node.text);
     },
   });
@@ -87,13 +88,18 @@ function measure(type: string, units: Record<string, number>, examples: string) 
     return terms.reduce((sum, [, count, unit]) => sum + Number(count) * units[unit], 0);
   };
   return (description: string, bounds: Bounds<string> = {}): Option<number> =>
-    scalar(bounded(type, bounds), description, { type: 'string', pattern: '^([0-9.]+ ?[a-zA-Z]+ ?)+$|\\$\\{' }, (text) => {
-      const value = toNumber(text);
-      if ((bounds.min && value < toNumber(bounds.min)) || (bounds.max && value > toNumber(bounds.max))) {
-        throw new Error(`must be ${range(bounds)}, not ${text}.`);
-      }
-      return value;
-    });
+    scalar(
+      bounded(type, bounds),
+      description,
+      { type: 'string', pattern: '^([0-9.]+ ?[a-zA-Z]+ ?)+$|\\$\\{' },
+      (text) => {
+        const value = toNumber(text);
+        if ((bounds.min && value < toNumber(bounds.min)) || (bounds.max && value > toNumber(bounds.max))) {
+          throw new Error(`must be ${range(bounds)}, not ${text}.`);
+        }
+        return value;
+      },
+    );
 }
 
 /** In milliseconds. */
@@ -103,11 +109,16 @@ export const size = measure('size', BYTES, '64kB, 512MB or 2GiB');
 
 export function choice<const T extends string>(description: string, choices: readonly T[]): Option<T> {
   const written = choices.flatMap((word) => (NUMBER.test(word) ? [word, Number(word)] : [word]));
-  return scalar(choices.join(', '), description, { anyOf: [{ enum: written }, { type: 'string', pattern: '\\$\\{' }] }, (text) => {
-    const chosen = choices.find((word) => word.toLowerCase() === text.trim().toLowerCase());
-    if (chosen === undefined) throw new Error(`unknown value "${text}". ${suggest(text, choices)}`);
-    return chosen;
-  });
+  return scalar(
+    choices.join(', '),
+    description,
+    { anyOf: [{ enum: written }, { type: 'string', pattern: '\\$\\{' }] },
+    (text) => {
+      const chosen = choices.find((word) => word.toLowerCase() === text.trim().toLowerCase());
+      if (chosen === undefined) throw new Error(`unknown value "${text}". ${suggest(text, choices)}`);
+      return chosen;
+    },
+  );
 }
 
 /** A relative path starts at the configuration file's folder. */
@@ -135,7 +146,8 @@ export function list<T>(description: string, item: Option<T>, { min = 0 }: Bound
     schema: { type: 'array', items: item.declared.schema, minItems: min },
     fields: item.declared.fields,
     read: (node) => {
-      if (node.kind !== 'list' && node.kind !== 'empty') throw new Error('expected a list: [a, b], or lines that start with "- ".');
+      if (node.kind !== 'list' && node.kind !== 'empty')
+        throw new Error('expected a list: [a, b], or lines that start with "- ".');
       const items = node.kind === 'list' ? node.items : [];
       if (items.length < min) throw new Error(`needs at least ${min} ${min === 1 ? 'entry' : 'entries'}.`);
       return ConfigError.collect(items.map((child) => () => item.parse(child)));
@@ -144,7 +156,11 @@ export function list<T>(description: string, item: Option<T>, { min = 0 }: Bound
 }
 
 /** Nested options. With `shorthand`, a lone value stands for the option of that name. */
-export function group<O extends Options>(description: string, fields: O, shorthand?: keyof O & string): Option<Values<O>> {
+export function group<O extends Options>(
+  description: string,
+  fields: O,
+  shorthand?: keyof O & string,
+): Option<Values<O>> {
   const schema = schemaOf(fields);
   const expand = (node: ConfigNode): ConfigNode =>
     shorthand && node.kind === 'scalar' ? { ...node, kind: 'map', entries: new Map([[shorthand, node]]) } : node;

@@ -15,6 +15,11 @@ export function parseJson(text: string, mostDepth: number): Value {
   return new Parser(text, mostDepth).document();
 }
 
+/** Reads a JSON array, handing over each item in turn so that they need not all be in memory. */
+export function parseJsonArray(text: string, mostDepth: number, each: (item: Value) => void): void {
+  new Parser(text, mostDepth).arrayDocument(each);
+}
+
 /** Only text that would be written back the same is taken as binary, so no string is ever altered. */
 function binaryOrText(text: string): Value {
   const match = IMAGE.exec(text) ?? DATA_BUFFER.exec(text);
@@ -38,6 +43,19 @@ class Parser {
     const value = this.value(0);
     if (this.peek() !== undefined) this.fail('nothing more');
     return value;
+  }
+
+  arrayDocument(each: (item: Value) => void): void {
+    if (!this.take('[')) throw new SyntaxError('expected a JSON array');
+    this.items(1, each);
+    if (this.peek() !== undefined) this.fail('nothing more');
+  }
+
+  private items(depth: number, each: (item: Value) => void): void {
+    if (this.take(']')) return;
+    do each(this.value(depth));
+    while (this.take(','));
+    if (!this.take(']')) this.fail('a comma or ]');
   }
 
   private value(depth: number): Value {
@@ -72,10 +90,7 @@ class Parser {
 
   private array(depth: number): Value {
     const items: Value[] = [];
-    if (this.take(']')) return new Float64Array(0);
-    do items.push(this.value(depth));
-    while (this.take(','));
-    if (!this.take(']')) this.fail('a comma or ]');
+    this.items(depth, (item) => items.push(item));
     if (items.every((item) => typeof item === 'number')) return Float64Array.from(items);
     return items.every((item) => item instanceof Float64Array) ? new Matrix(items) : items;
   }

@@ -2,7 +2,8 @@ import type { Reading } from './reading';
 import { formatTime } from './time';
 import { DataBuffer, Image, Matrix, type Value } from './value';
 
-const base64 = (bytes: Uint8Array): string => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
+const base64 = (bytes: Uint8Array): string =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
 
 function numberToJson(value: number): string {
   if (value > -(2 ** 53) && value < 2 ** 53) return `${value}`;

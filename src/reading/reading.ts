@@ -16,7 +16,12 @@ export class Reading {
   ) {}
 
   /** Of two datapoints with one name, the later value stands. */
-  static of(asset: string, datapoints: Iterable<readonly [string, Value]>, arrived: number, timestamp?: number): Reading {
+  static of(
+    asset: string,
+    datapoints: Iterable<readonly [string, Value]>,
+    arrived: number,
+    timestamp?: number,
+  ): Reading {
     const unique = datapoints instanceof Map ? (datapoints as Map<string, Value>) : new Map(datapoints);
     return new Reading(asset, Layout.of([...unique.keys()]), [...unique.values()], arrived, timestamp);
   }

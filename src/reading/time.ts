@@ -1,4 +1,5 @@
-const DATE_TIME = /^(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([+-])(\d\d)(?::?([0-5]\d))?)?$/i;
+const DATE_TIME =
+  /^(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([+-])(\d\d)(?::?([0-5]\d))?)?$/i;
 
 /** Microseconds are exact in a double from 1684 to 2255. Half of that leaves room for the difference of two times. */
 export function isTime(microseconds: number): boolean {

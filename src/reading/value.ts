@@ -23,27 +23,10 @@ export class DataBuffer {
 
 /** A `bigint` is a 64-bit integer. NaN means "no value", and is `null` in JSON. Values are never changed in place. */
 export type Value =
-  | string
-  | boolean
-  | number
-  | bigint
-  | Float64Array
-  | Matrix
-  | Map<string, Value>
-  | Value[]
-  | Image
-  | DataBuffer;
+  string | boolean | number | bigint | Float64Array | Matrix | Map<string, Value> | Value[] | Image | DataBuffer;
 
 export type ValueType =
-  | 'string'
-  | 'boolean'
-  | 'number'
-  | 'array'
-  | 'matrix'
-  | 'dictionary'
-  | 'list'
-  | 'image'
-  | 'buffer';
+  'string' | 'boolean' | 'number' | 'array' | 'matrix' | 'dictionary' | 'list' | 'image' | 'buffer';
 
 /** How deep dictionaries and lists may nest inside a datapoint. */
 export const MOST_DEPTH = 32;

@@ -1,0 +1,83 @@
+#!/usr/bin/env -S node --max-semi-space-size=2
+import { existsSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { ConfigError } from '../config/node';
+import { suggest } from '../config/suggest';
+import { version } from '../gateway/version';
+import { messageOf, printable } from '../log/printable';
+import { type Command, UsageError } from './command';
+
+const COMMANDS: Record<string, Command> = {
+  run: {
+    usage: 'run -c FILE',
+    summary: 'Runs the gateway. SIGHUP reloads the file; SIGTERM stops.',
+    load: async () => (await import('./run')).run,
+  },
+  check: {
+    usage: 'check -c FILE',
+    summary: 'Checks the file, opening no device and no port.',
+    load: async () => (await import('./check')).check,
+  },
+  preview: {
+    usage: 'preview -c FILE SOURCE [INPUT]',
+    summary: "Runs a capture through a source's format and filters.",
+    mostWords: 2,
+    load: async () => (await import('./preview')).preview,
+  },
+  schema: {
+    usage: 'schema',
+    summary: 'Prints a JSON Schema of the file, for editors.',
+    load: async () => (await import('./schema')).schema,
+  },
+  demo: {
+    usage: 'demo [--seconds N]',
+    summary: 'Runs a gateway with a simulated sensor and its own broker.',
+    flags: { seconds: { type: 'string' } },
+    load: async () => (await import('./demo')).demo,
+  },
+};
+
+const DEFAULT_FILES = ['tidegate.yaml', '/etc/tidegate/tidegate.yaml'];
+
+function help(): string {
+  const width = Math.max(...Object.values(COMMANDS).map(({ usage }) => usage.length));
+  const lines = Object.values(COMMANDS).map(({ usage, summary }) => `  ${usage.padEnd(width)}  ${summary}`);
+  return `Usage: tidegate COMMAND\n\n${lines.join('\n')}\n\nWithout -c, FILE is ${DEFAULT_FILES.join(' or else ')}.`;
+}
+
+async function main(args: readonly string[]): Promise<number | void> {
+  const [name, ...rest] = args;
+  if (name === 'help' || args.includes('--help') || args.includes('-h')) return console.log(help());
+  if (name === '--version' || name === '-v') return console.log(version);
+  if (args.length === 0) throw new UsageError(help());
+  if (!Object.hasOwn(COMMANDS, name))
+    throw new UsageError(`unknown command "${name}". ${suggest(name, Object.keys(COMMANDS))}`);
+  const { usage, flags, mostWords = 0, load } = COMMANDS[name];
+  let parsed;
+  try {
+    parsed = parseArgs({
+      args: rest,
+      options: { config: { type: 'string', short: 'c' }, ...flags },
+      allowPositionals: true,
+    });
+    if (parsed.positionals.length > mostWords)
+      throw new Error(`Unexpected argument '${parsed.positionals[mostWords]}'`);
+  } catch (error) {
+    throw new UsageError(`${messageOf(error).split('. ')[0]}. Usage: tidegate ${usage}`, { cause: error });
+  }
+  const config = parsed.values.config ?? DEFAULT_FILES.find((file) => existsSync(file)) ?? DEFAULT_FILES[0];
+  return (await load())({ config, flags: parsed.values, words: parsed.positionals });
+}
+
+// A reader that has seen enough, such as head, is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+
+void main(process.argv.slice(2))
+  .catch((error: unknown) => {
+    console.error(messageOf(error).split('\n').map(printable).join('\n'));
+    return error instanceof ConfigError || error instanceof UsageError ? 2 : 1;
+  })
+  .then((code) => {
+    // A name look-up cannot be cancelled, and would otherwise hold the process for as long as it takes.
+    process.stdout.write('', () => process.stderr.write('', () => process.exit(code ?? 0)));
+  });

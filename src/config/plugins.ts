@@ -1,0 +1,31 @@
+import { ConfigError, type ConfigNode } from './node';
+import { childOf, type Options, type Values } from './option';
+import { suggest } from './suggest';
+
+/** What every source, format, filter and output declares. */
+export interface Plugin<O extends Options = Options> {
+  readonly summary: string;
+  readonly options: O;
+  /** Throws if options that are each valid do not go together. */
+  check?(options: Values<O>): void;
+}
+
+/** Plugins by their `type`. Each is loaded only when a configuration names it. */
+export type PluginTable<P> = Readonly<Record<string, () => Promise<P>>>;
+
+/** Loads the plugin that `key` names in `node`. */
+export async function loadPlugin<P>(
+  table: PluginTable<P>,
+  node: ConfigNode,
+  key: string,
+  fallback?: string,
+): Promise<{ type: string; plugin: P }> {
+  const child = childOf(node, key);
+  const types = Object.keys(table);
+  const type = child.kind === 'scalar' ? child.text.trim() : child.kind === 'empty' ? fallback : undefined;
+  if (type === undefined) throw ConfigError.at(node, `"${key}" is missing. ${suggest('', types)}`);
+  if (!Object.hasOwn(table, type)) {
+    throw ConfigError.at({ ...child, path: node.path }, `unknown ${key} "${type}". ${suggest(type, types)}`);
+  }
+  return { type, plugin: await table[type]() };
+}

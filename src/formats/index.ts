@@ -1,0 +1,9 @@
+import type { PluginTable } from '../config/plugins';
+import type { Format } from './format';
+
+export const formats: PluginTable<Format> = {
+  text: async () => (await import('./text')).text,
+  csv: async () => (await import('./csv')).csv,
+  json: async () => (await import('./json')).json,
+  'key-value': async () => (await import('./key-value')).keyValue,
+};

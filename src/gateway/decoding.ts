@@ -1,0 +1,31 @@
+import type { Decoder } from '../formats/format';
+import { Reading } from '../reading/reading';
+import type { Inlet } from '../sources/source';
+import type { SourceConfig } from './configuration';
+
+/** A source's format, with what each piece of input gives handed over as one batch. */
+export function decodeInto(config: SourceConfig, intake: Inlet): Decoder {
+  if (!config.createDecoder) throw new Error(`a source of type ${config.type} has no format`);
+  let batch: Reading[] = [];
+  let arrived = 0;
+  const decoder = config.createDecoder({
+    reading: (layout, values, timestamp) => batch.push(new Reading(config.asset, layout, values, arrived, timestamp)),
+    discard: (reason) => intake.discard(reason),
+  });
+  const batched = (work: () => void): void => {
+    arrived = intake.now();
+    try {
+      work();
+    } finally {
+      const found = batch;
+      batch = [];
+      if (found.length > 0) intake.emit(found);
+    }
+  };
+  return {
+    push: (bytes) => batched(() => decoder.push(bytes)),
+    end: () => batched(() => decoder.end()),
+    interrupt: () => decoder.interrupt(),
+    align: () => decoder.align(),
+  };
+}

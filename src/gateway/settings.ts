@@ -1,0 +1,58 @@
+import { homedir, hostname } from 'node:os';
+import { join } from 'node:path';
+import { bufferOptions } from '../buffer/limits';
+import { pattern } from '../config/pattern';
+import { boolean, choice, group, name, path } from '../config/types';
+import { LEVELS } from '../log/sink';
+import { address } from '../net/options';
+import { demandSecretOffLoopback } from '../net/secret';
+
+const enabled = boolean('False leaves it out').default(true);
+
+const api = group('The HTTP API', {
+  enabled,
+  listen: address('Where to listen').default('127.0.0.1:8081'),
+  password: name('What clients must present. Needed unless `listen` is loopback').secret().optional(),
+}).map((values) => {
+  if (values.enabled) demandSecretOffLoopback(values.listen, values.password, 'password');
+  return values;
+});
+
+/** The top of a configuration, apart from its sources and outputs. */
+export const gatewayOptions = {
+  name: name("The gateway's name, used in topics. By default the host name").optional(),
+  dataDir: path(
+    'Where the buffer is kept. By default `/var/lib/tidegate` for root, else `~/.local/state/tidegate`',
+  ).optional(),
+  logLevel: choice('The least serious messages that are logged', LEVELS).default('info'),
+  api: api.default({}),
+  buffer: group('The limits of the buffer', bufferOptions).default({}),
+};
+
+export const sourceOptions = {
+  enabled,
+  asset: name("The asset name of its readings. By default the source's name").optional(),
+};
+
+export const outputOptions = {
+  enabled,
+  asset: pattern('Sends only readings of these assets').optional(),
+};
+
+export const filterOptions = {
+  enabled,
+  asset: pattern('Applies only to these assets. Others pass untouched').optional(),
+};
+
+export const DEFAULT_FORMAT = 'text';
+
+export const defaultName = (): string => hostname();
+
+/** systemd names the unit's StateDirectory in the environment. */
+export function defaultDataDir(): string {
+  const { STATE_DIRECTORY, XDG_STATE_HOME } = process.env;
+  if (STATE_DIRECTORY) return STATE_DIRECTORY.split(':')[0];
+  return process.getuid?.() === 0
+    ? '/var/lib/tidegate'
+    : join(XDG_STATE_HOME || join(homedir(), '.local/state'), 'tidegate');
+}

@@ -1,0 +1,94 @@
+import { type ReadingBuffer, Refusal } from '../buffer/buffer';
+import { FilterChain } from '../filters/chain';
+import type { Decoder } from '../formats/format';
+import { Backoff } from '../loop/backoff';
+import type { Session } from '../net/session';
+import type { Reading } from '../reading/reading';
+import type { Intake } from '../sources/source';
+import type { Counters } from '../stats/counters';
+import type { SourceConfig } from './configuration';
+import { decodeInto } from './decoding';
+import { Supervisor, type Surroundings } from './supervisor';
+
+/** A device is looked for often, as what it sends before the port is open is gone. */
+const RETRY_MS = [100, 500] as const;
+
+/** Runs one source: its readings go through its filters into the buffer, and are counted. */
+export class SourceRunner implements Intake {
+  readonly asset: string;
+  readonly supervisor: Supervisor;
+  /** Why input was last discarded. */
+  lastDiscard: string | undefined;
+  private readonly chain: FilterChain;
+  private readonly ingested: { value: number };
+  private format: Decoder | undefined;
+
+  constructor(
+    readonly config: SourceConfig,
+    private readonly around: Surroundings,
+    private readonly buffer: ReadingBuffer,
+    private readonly counters: Counters,
+  ) {
+    this.asset = config.asset;
+    this.ingested = counters.get('source', config.name);
+    this.chain = new FilterChain(config.steps, { dropped: () => {}, failed: (reason) => this.discard(reason) });
+    const part = { start: (session: Session) => config.plugin.start(config.options, this, session) };
+    this.supervisor = new Supervisor(around, new Backoff(...RETRY_MS), part, 'started');
+  }
+
+  get decoder(): Decoder {
+    return (this.format ??= decodeInto(this.config, this));
+  }
+
+  now(): number {
+    return this.buffer.now();
+  }
+
+  emit(readings: Reading[]): void {
+    this.offer(this.chain.run(readings));
+  }
+
+  async store(readings: Reading[]): Promise<void> {
+    try {
+      const { cardTrouble } = this.buffer;
+      if (cardTrouble !== undefined) throw new Refusal(cardTrouble);
+      this.append(this.chain.run(readings));
+    } catch (error) {
+      if (error instanceof Refusal) this.discard(error.message, readings.length);
+      throw error;
+    }
+    await this.buffer.sync();
+  }
+
+  discard(reason: string, count = 1): void {
+    this.counters.fixed('DISCARDED').value += count;
+    this.lastDiscard = reason;
+    this.around.log.warn(`discarded${count > 1 ? ` ${count} readings` : ''}: ${reason}`);
+  }
+
+  stop(): Promise<void> {
+    return this.around.scope.close();
+  }
+
+  private offer(readings: Reading[]): void {
+    try {
+      this.append(readings);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      // One bad reading must not take its batch with it.
+      if (error.permanent && readings.length > 1) for (const reading of readings) this.offer([reading]);
+      else this.discard(error.message, readings.length);
+    }
+  }
+
+  private append(readings: readonly Reading[]): void {
+    this.buffer.append(readings, () => {
+      this.counters.fixed('READINGS').value += readings.length;
+      this.ingested.value += readings.length;
+      for (let from = 0, to = 0; from < readings.length; from = to) {
+        while (to < readings.length && readings[to].asset === readings[from].asset) to++;
+        this.counters.get('asset', readings[from].asset).value += to - from;
+      }
+    });
+  }
+}

@@ -1,0 +1,60 @@
+import type { Values } from '../config/option';
+import { choice, duration, name, string } from '../config/types';
+import type { Address } from '../net/address';
+import { clientTls } from '../net/options';
+
+/** Where a broker is and how to reach it. */
+export interface Endpoint {
+  readonly address: Address;
+  readonly secure: boolean;
+  /** The path and query, for MQTT over WebSocket. */
+  readonly webSocketPath?: string;
+  readonly username?: string;
+  readonly password?: string;
+}
+
+const PORTS: Partial<Record<string, number>> = {
+  mqtt: 1883,
+  tcp: 1883,
+  mqtts: 8883,
+  ssl: 8883,
+  tls: 8883,
+  ws: 80,
+  wss: 443,
+};
+
+/** The text is never quoted back, as it may hold a password. */
+export function parseBrokerUrl(text: string): Endpoint {
+  const url = URL.parse(text.trim());
+  const scheme = url?.protocol.slice(0, -1) ?? '';
+  const port = Object.hasOwn(PORTS, scheme) ? PORTS[scheme] : undefined;
+  // An @ after the host means that a / or # in the password has cut the host short.
+  if (!url || port === undefined || url.hostname === '' || (url.pathname + url.hash).includes('@')) {
+    throw new Error('expected a URL such as mqtt://host:1883, mqtts://host, ws://host/mqtt or wss://host/mqtt.');
+  }
+  return {
+    address: { host: url.hostname.replace(/^\[|\]$/g, ''), port: url.port === '' ? port : Number(url.port) },
+    secure: port === 8883 || port === 443,
+    webSocketPath: scheme.startsWith('ws') ? url.pathname + url.search : undefined,
+    username: decodeURIComponent(url.username) || undefined,
+    password: decodeURIComponent(url.password) || undefined,
+  };
+}
+
+export const brokerOptions = {
+  username: string('User name').optional(),
+  password: string('Password').secret().optional(),
+  clientId: name('By default it is made from the gateway, the part and the machine').optional(),
+  version: choice('`auto` tries 5, then 3.1.1. Only with 5 can a broker say that it refused a message', [
+    'auto',
+    '5',
+    '3.1.1',
+  ]).default('auto'),
+  tls: clientTls,
+  keepalive: duration('Silence after which the broker is pinged', { min: '1s', max: '18h' }).default('15s'),
+  timeout: duration('How long the broker may owe an answer before the link counts as dead', { min: '1s' }).default(
+    '10s',
+  ),
+};
+
+export type BrokerSettings = Values<typeof brokerOptions>;

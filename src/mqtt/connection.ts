@@ -1,0 +1,219 @@
+import { Duplex } from 'node:stream';
+import { type IClientOptions, type IConnackPacket, MqttClient, ReasonCodes } from 'mqtt';
+import { messageOf } from '../log/printable';
+import type { Scope } from '../loop/scope';
+import { formatAddress } from '../net/address';
+import type { Session } from '../net/session';
+import { timedOut } from '../net/socket';
+import { errorCode } from '../os/libc';
+import type { BrokerSettings, Endpoint } from './broker';
+import { FrameSplitter } from './frames';
+import { Publisher } from './publisher';
+import { openTransport, type Transport } from './transport';
+import { Watchdog } from './watchdog';
+
+export interface ConnectionSettings extends BrokerSettings {
+  readonly endpoint: Endpoint;
+  readonly clientId: string;
+  /** The most unanswered messages. A broker's lower Receive Maximum wins. */
+  readonly window: number;
+  /** Retained by the broker if the connection breaks. */
+  readonly will?: { readonly topic: string; readonly payload: string };
+  /** Called when answers have left the window half empty. */
+  answered(): void;
+}
+
+const [CONNACK, PUBACK, PINGRESP] = [0x20, 0x40, 0xd0];
+/** MQTT 5.0, 2.1.4. */
+const LARGEST_PACKET = 268_435_455;
+const LARGEST_INCOMING = 1024 * 1024;
+const LINGER_MS = 1000;
+/** The refusals of a protocol version, in 3.1.1 (3.2.2.3) and in 5.0 (3.2.2.2). */
+const WRONG_VERSION = [0x01, 0x84];
+
+/** A broker that only knows 3.1.1 may say so, or may just hang up. */
+class NotVersion5 extends Error {}
+
+const ADVICE: Partial<Record<string, string>> = {
+  ECONNREFUSED: 'nothing is listening there',
+  ENOTFOUND: 'the name is not known',
+  EAI_AGAIN: 'no name server answers',
+  DEPTH_ZERO_SELF_SIGNED_CERT: 'its certificate is self-signed. Give it as tls.ca',
+  SELF_SIGNED_CERT_IN_CHAIN: "its certificate's authority is not known. Give that as tls.ca",
+  UNABLE_TO_VERIFY_LEAF_SIGNATURE: "its certificate's authority is not known. Give that as tls.ca",
+  CERT_NOT_YET_VALID: "its certificate is not valid yet. Is this machine's clock set?",
+};
+
+/** One MQTT session. mqtt.js speaks the protocol over our transport, and the publisher carries the readings. */
+export class MqttConnection {
+  /** These three are set when the broker accepts the connection. */
+  publisher!: Publisher;
+  largestPacket = LARGEST_PACKET;
+  private watchdog: Watchdog | undefined;
+  private readonly client: MqttClient;
+  private pongs: (() => void)[] = [];
+  /** Whether anything was written since TCP was last made to acknowledge at once. */
+  private wrote = false;
+
+  private constructor(
+    private readonly scope: Scope,
+    private readonly transport: Transport,
+    private readonly version: 4 | 5,
+    private readonly settings: ConnectionSettings,
+  ) {
+    const { socket } = transport;
+    const stream = new Duplex({
+      read: () => {},
+      writev: (chunks, done) => {
+        this.write(Buffer.concat(chunks.map(({ chunk }) => chunk as Buffer)));
+        done();
+      },
+    });
+    let greeted = false;
+    const splitter = new FrameSplitter(LARGEST_INCOMING, (bytes, start, body, end) => {
+      const type = bytes[start];
+      if (type === PUBACK || type === PINGRESP) return this.takeAnswer(type, bytes, body, end);
+      if (type === CONNACK && version === 5 && end - body === 2)
+        throw new NotVersion5('the broker does not speak MQTT 5');
+      greeted ||= type === CONNACK;
+      if (!greeted) throw new Error('the peer does not speak MQTT');
+      stream.push(bytes.subarray(start, end));
+    });
+    transport.onData((bytes) => {
+      splitter.push(bytes);
+      if (this.watchdog) this.afterAnswers();
+    });
+    this.client = new MqttClient(() => stream, clientOptions(version, settings));
+    this.client.on('error', (error) => socket.destroy(error));
+    this.client.on('disconnect', ({ reasonCode = 0 }) => {
+      const reason = (ReasonCodes as Record<number, string | undefined>)[reasonCode] || `code ${reasonCode}`;
+      socket.destroy(new Error(`the broker disconnected: ${reason}`));
+    });
+    void socket.closed.then(() => stream.destroy());
+  }
+
+  /** Fails the session when the connection ends. */
+  static async open(session: Session, settings: ConnectionSettings): Promise<MqttConnection> {
+    const attempt = async (version: 4 | 5): Promise<MqttConnection> => {
+      const transport = await openTransport(session.net, settings.endpoint, settings);
+      const connection = new MqttConnection(session.scope, transport, version, settings);
+      await connection.handshake();
+      void transport.socket.closed.then((error) =>
+        session.fail(error ?? new Error('the broker closed the connection')),
+      );
+      return connection;
+    };
+    try {
+      if (settings.version !== 'auto') return await attempt(settings.version === '5' ? 5 : 4);
+      return await attempt(5).catch((error) =>
+        error instanceof NotVersion5 ? attempt(4) : Promise.reject(error as Error),
+      );
+    } catch (error) {
+      const cause = ADVICE[errorCode(error) ?? ''] ?? (error as { reason?: string }).reason ?? messageOf(error);
+      throw new Error(`cannot connect to ${formatAddress(settings.endpoint.address)}: ${cause}`, { cause: error });
+    }
+  }
+
+  ping(): Promise<void> {
+    return new Promise((resolve) => {
+      this.pongs.push(resolve);
+      this.client.sendPing();
+    });
+  }
+
+  /** An orderly end, after which the broker forgets the will. */
+  async close(): Promise<void> {
+    if (this.transport.socket.state !== 'open') return;
+    this.publisher.flush();
+    await this.scope.within(LINGER_MS, this.client.endAsync());
+    await this.transport.close(LINGER_MS);
+  }
+
+  private handshake(): Promise<void> {
+    const { socket } = this.transport;
+    const { timeout } = this.settings;
+    return new Promise((resolve, reject) => {
+      const cancel = this.scope.after(timeout, () => socket.reset(timedOut('waiting for the broker', timeout)));
+      this.client.once('connect', ({ properties = {} }: IConnackPacket) => {
+        cancel();
+        if (properties.maximumQoS === 0) return socket.destroy(new Error('the broker does not offer QoS 1'));
+        this.connected(properties);
+        resolve();
+      });
+      void socket.closed.then((error) => {
+        cancel();
+        const hungUp = !error || errorCode(error) === 'ECONNRESET';
+        if (hungUp) reject(new NotVersion5('the broker hung up. Does this port want TLS, or a client certificate?'));
+        else
+          reject(
+            WRONG_VERSION.includes((error as { code?: number }).code ?? 0) ? new NotVersion5(error.message) : error,
+          );
+      });
+    });
+  }
+
+  private connected({
+    receiveMaximum = Infinity,
+    maximumPacketSize,
+    serverKeepAlive,
+  }: NonNullable<IConnackPacket['properties']>): void {
+    const { window, keepalive, timeout } = this.settings;
+    this.largestPacket = maximumPacketSize ?? LARGEST_PACKET;
+    this.publisher = new Publisher(this.version, Math.max(1, Math.min(window, receiveMaximum)), (bytes) =>
+      this.write(bytes),
+    );
+    const watched = {
+      socket: this.transport.socket,
+      owed: () => this.publisher.inFlight > 0 || this.pongs.length > 0,
+      ping: () => void this.ping(),
+    };
+    this.watchdog = new Watchdog(
+      this.scope,
+      watched,
+      Math.min(keepalive, (serverKeepAlive || Infinity) * 1000),
+      timeout,
+    );
+  }
+
+  private write(bytes: Buffer): void {
+    this.watchdog?.sent(bytes.length);
+    this.wrote = true;
+    this.transport.send(bytes);
+  }
+
+  private takeAnswer(type: number, bytes: Buffer, body: number, end: number): void {
+    if (!this.watchdog) return;
+    if (type === PUBACK) this.publisher.acknowledge(bytes, body, end);
+    else this.pongs.shift()?.();
+    // A broker that answers pings but not messages is no use.
+    if (type === PUBACK || this.publisher.inFlight === 0) this.watchdog.answered();
+  }
+
+  private afterAnswers(): void {
+    const { publisher } = this;
+    const { wrote } = this;
+    this.wrote = false;
+    if (publisher.halfEmpty) this.settings.answered();
+    // Having written, our TCP delays its acknowledgements by 40 ms, and Mosquitto holds further answers back for them.
+    if (wrote && !this.wrote && publisher.inFlight > 0) this.transport.socket.acknowledge();
+  }
+}
+
+function clientOptions(version: 4 | 5, settings: ConnectionSettings): IClientOptions {
+  const { endpoint, clientId, will, keepalive, timeout } = settings;
+  return {
+    protocolVersion: version,
+    clientId,
+    username: settings.username ?? endpoint.username,
+    password: settings.password ?? endpoint.password,
+    keepalive: Math.ceil(keepalive / 1000),
+    will: will && { ...will, qos: 1, retain: true },
+    // Reconnecting is the gateway's job, and keeping alive the watchdog's.
+    reconnectPeriod: 0,
+    connectTimeout: 2 * timeout,
+    timerVariant: { set: () => 0, clear: () => {} },
+    // The cache of every 16-bit number takes megabytes, and the debug log would show the password.
+    writeCache: false,
+    log: () => {},
+  };
+}

@@ -1,0 +1,68 @@
+import { Aedes } from 'aedes';
+import { type Address, formatAddress } from '../net/address';
+import { sameSecret } from '../net/secret';
+import type { Session } from '../net/session';
+import { errorCode } from '../os/libc';
+import { FrameSplitter } from './frames';
+
+const MOST_CLIENTS = 64;
+const LARGEST_PACKET = 16 * 1024 * 1024;
+/** MQTT 3.1.1, 3.2.2.3. */
+const BAD_USER_NAME_OR_PASSWORD = 4;
+/** A subscriber that reads nothing for this long is dropped, well before our own link would time out behind it. */
+const STALLED_MS = 5000;
+
+interface Settings {
+  readonly listen: Address;
+  readonly username?: string;
+  readonly password?: string;
+}
+
+/** Runs an MQTT 3.1.1 broker for as long as the session lasts, and gives its address. It keeps nothing on disk. */
+export async function startEmbeddedBroker(
+  { scope, net, log }: Session,
+  { listen, username, password }: Settings,
+): Promise<Address> {
+  const broker = await Aedes.createBroker({
+    drainTimeout: STALLED_MS,
+    authenticate(_, givenName = '', givenPassword, done) {
+      if (
+        password === undefined ||
+        sameSecret(`${givenName}\0${givenPassword?.toString()}`, `${username}\0${password}`)
+      ) {
+        return done(null, true);
+      }
+      done(Object.assign(new Error('wrong password'), { returnCode: BAD_USER_NAME_OR_PASSWORD }), false);
+    },
+  });
+  scope.defer(() => new Promise((resolve) => broker.close(resolve)));
+  try {
+    const { address } = await net.listen(
+      listen,
+      (socket) => {
+        const stream = socket.asStream();
+        // The library would collect a packet of any size.
+        const sizes = new FrameSplitter(LARGEST_PACKET, () => {});
+        broker.handle(stream);
+        stream.on('data', (bytes: Buffer) => {
+          try {
+            sizes.push(bytes);
+          } catch (error) {
+            socket.destroy(error as Error);
+          }
+        });
+      },
+      { mostConnections: MOST_CLIENTS },
+    );
+    log.info(`the embedded broker is listening on ${formatAddress(address)}`);
+    return address;
+  } catch (error) {
+    if (errorCode(error) !== 'EADDRINUSE') throw error;
+    throw new Error(
+      `the embedded broker cannot listen on ${formatAddress(listen)}, as another program does. Change "listen"`,
+      {
+        cause: error,
+      },
+    );
+  }
+}

@@ -1,0 +1,63 @@
+import { once } from 'node:events';
+import type net from 'node:net';
+import { formatAddress } from '../net/address';
+import type { Network } from '../net/network';
+import type { Socket } from '../net/socket';
+import type { BrokerSettings, Endpoint } from './broker';
+
+/** What MQTT's bytes travel over. */
+export interface Transport {
+  readonly socket: Socket;
+  send(bytes: Buffer): void;
+  onData(handler: (bytes: Buffer) => void): void;
+  close(linger: number): Promise<void>;
+}
+
+const LARGEST_WEBSOCKET_MESSAGE = 4 * 1024 * 1024;
+
+export async function openTransport(
+  network: Network,
+  endpoint: Endpoint,
+  { tls, timeout }: BrokerSettings,
+): Promise<Transport> {
+  const socket = await network.connect(endpoint.address, {
+    deadline: timeout,
+    tls: endpoint.secure ? (tls ?? {}) : undefined,
+  });
+  if (endpoint.webSocketPath === undefined) {
+    return {
+      socket,
+      send: (bytes) => void socket.send(bytes),
+      onData: (handler) => socket.onData(handler, () => socket.destroy()),
+      close: (linger) => socket.close(linger),
+    };
+  }
+
+  const { WebSocket } = await import('ws');
+  const stream = socket.asStream();
+  // The socket layer has done any TLS, so the library sees a plain connection.
+  const webSocket = new WebSocket(`ws://${formatAddress(endpoint.address)}${endpoint.webSocketPath}`, 'mqtt', {
+    createConnection: () => stream as net.Socket,
+    perMessageDeflate: false,
+    maxPayload: LARGEST_WEBSOCKET_MESSAGE,
+  });
+  webSocket.on('error', (error) => socket.destroy(error)).on('close', () => socket.destroy());
+  const cancel = network.scope.after(timeout, () => socket.destroy(new Error('the WebSocket handshake timed out')));
+  await once(webSocket, 'open').finally(cancel);
+  return {
+    socket,
+    send: (bytes) => webSocket.send(bytes),
+    onData: (handler) =>
+      webSocket.on('message', (bytes: Buffer) => {
+        try {
+          handler(bytes);
+        } catch (error) {
+          socket.destroy(error as Error);
+        }
+      }),
+    async close(linger) {
+      webSocket.close();
+      await network.scope.within(linger, socket.closed);
+    },
+  };
+}

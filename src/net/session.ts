@@ -1,0 +1,11 @@
+import type { Logger } from '../log/logger';
+import type { Scope } from '../loop/scope';
+import type { Network } from './network';
+
+/** One try at running a part. When it fails, all that it owns is released and, after a pause, another begins. */
+export interface Session {
+  readonly scope: Scope;
+  readonly net: Network;
+  readonly log: Logger;
+  fail(error: unknown): void;
+}

@@ -1,0 +1,41 @@
+import { closeSync, fsyncSync, openSync, statfsSync } from 'node:fs';
+import { getSystemErrorName } from 'node:util';
+import { errorCode, libc } from './libc';
+
+const flock = libc<[number, number]>('int flock(int fd, int operation)');
+const fallocate = libc<[number, number, number]>('int posix_fallocate64(int fd, int64_t offset, int64_t length)');
+const LOCK_EX_NB = 2 | 4;
+
+/** Takes a lock that lasts until the descriptor closes, however the process ends. False if another has it. */
+export function tryLock(fd: number): boolean {
+  try {
+    flock(fd, LOCK_EX_NB);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EAGAIN') return false;
+    throw error;
+  }
+}
+
+/** Gives a file real blocks for the range, so that writing there cannot run out of space. */
+export function allocate(fd: number, offset: number, length: number): void {
+  const errno = fallocate(fd, offset, length);
+  if (errno === 0) return;
+  const code = getSystemErrorName(-errno);
+  throw Object.assign(new Error(`cannot grow a file: ${code}`), { code });
+}
+
+/** Makes a file's content, or the names in a folder, survive a power cut. */
+export function syncPath(path: string): void {
+  const fd = openSync(path, 'r');
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export function freeSpace(path: string): number {
+  const { bavail, bsize } = statfsSync(path);
+  return bavail * bsize;
+}

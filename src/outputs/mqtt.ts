@@ -1,0 +1,159 @@
+import type { Values } from '../config/option';
+import { boolean, integer, string } from '../config/types';
+import { brokerOptions, type Endpoint, parseBrokerUrl } from '../mqtt/broker';
+import { MqttConnection } from '../mqtt/connection';
+import { fillTopic, topicTemplate } from '../mqtt/topic';
+import { address } from '../net/options';
+import { demandSecretOffLoopback } from '../net/secret';
+import { readingToJson } from '../reading/json-write';
+import type { Reading } from '../reading/reading';
+import { detach } from '../reading/value';
+import { defineOutput, type Link, type OutputContext, type Receipt } from './output';
+
+const [ONLINE, OFFLINE] = ['{"state":"online"}', '{"state":"offline"}'];
+/** A batch stops growing here, whatever the broker would take. */
+const LARGEST_BATCH_BYTES = 256 * 1024;
+const MOST_TOPICS_REMEMBERED = 1000;
+
+const options = {
+  url: string('`mqtt://`, `mqtts://`, `ws://` or `wss://`, or `embedded` for a broker inside the gateway').map(
+    (text): Endpoint | 'embedded' => (text === 'embedded' ? text : parseBrokerUrl(text)),
+    'URL',
+  ),
+  topic: topicTemplate('Where readings go. May hold `{gateway}`, `{output}` and `{asset}`', [
+    'gateway',
+    'output',
+    'asset',
+  ]).default('tidegate/{gateway}/{asset}'),
+  batch: integer('The most readings in a message. Above 1, every message is an array', { min: 1, max: 10_000 }).default(
+    1,
+  ),
+  window: integer('The most messages that await confirmation', { min: 1, max: 1000 }).default(200),
+  retain: boolean('Has the broker keep the last message of each topic').default(false),
+  status: boolean('Keeps a retained status, with a will that changes it to offline').default(true),
+  statusTopic: topicTemplate('Where the status goes', ['gateway', 'output']).default(
+    'tidegate/{gateway}/status/{output}',
+  ),
+  ...brokerOptions,
+  listen: address('Where the embedded broker listens. Off loopback it needs `username` and `password`').default(
+    '127.0.0.1:1883',
+  ),
+};
+
+class MqttLink implements Link {
+  readonly batch: number;
+  private readonly topics = new Map<string, Buffer>();
+  private readonly topicVaries: boolean;
+
+  constructor(
+    private readonly connection: MqttConnection,
+    private readonly settings: Values<typeof options>,
+    private readonly context: OutputContext,
+    private readonly statusTopic: string | undefined,
+  ) {
+    this.batch = settings.batch;
+    this.topicVaries = settings.topic.includes('{asset}');
+  }
+
+  get hasRoom(): boolean {
+    return this.connection.publisher.hasRoom;
+  }
+
+  send(readings: readonly Reading[], from: number, most: number, receipt: Receipt): number {
+    const { publisher, largestPacket } = this.connection;
+    const { asset } = readings[from];
+    const topic = this.topicOf(asset);
+    let count = 1;
+    // A message ends where the topic changes, so the broker gets readings in order.
+    while (count < most && (!this.topicVaries || readings[from + count].asset === asset)) count++;
+    for (;;) {
+      let payload = readingToJson(readings[from]);
+      if (this.batch > 1) {
+        let taken = 1;
+        while (taken < count && payload.length < LARGEST_BATCH_BYTES)
+          payload += `,${readingToJson(readings[from + taken++])}`;
+        [payload, count] = [`[${payload}]`, taken];
+      }
+      const bytes = Buffer.byteLength(payload);
+      const size = publisher.sizeOf(topic, bytes);
+      if (size <= largestPacket) publisher.publish(topic, payload, bytes, this.settings.retain, receipt);
+      else if (count === 1) receipt.refuse(`its ${size} bytes are over the broker's limit of ${largestPacket}`, true);
+      else {
+        count = Math.max(1, Math.floor((count * largestPacket) / size));
+        continue;
+      }
+      return count;
+    }
+  }
+
+  flush(): void {
+    this.connection.publisher.flush();
+  }
+
+  probe(): Promise<boolean> {
+    // A ping shows that the link is up, but not that the broker takes messages.
+    return this.statusTopic === undefined ? this.connection.ping().then(() => false) : this.announce(ONLINE);
+  }
+
+  announce(status: string): Promise<boolean> {
+    return new Promise((resolve) => {
+      if (this.statusTopic === undefined) return resolve(false);
+      const answer = { accept: () => resolve(true), refuse: () => resolve(false) };
+      this.connection.publisher.publish(Buffer.from(this.statusTopic), status, status.length, true, answer);
+      this.flush();
+    });
+  }
+
+  private topicOf(asset: string): Buffer {
+    let topic = this.topics.get(this.topicVaries ? asset : '');
+    if (!topic) {
+      if (this.topics.size === MOST_TOPICS_REMEMBERED) this.topics.clear();
+      const { gateway, name: output } = this.context;
+      topic = Buffer.from(fillTopic(this.settings.topic, { gateway, output, asset }));
+      if (asset.length < 200) this.topics.set(this.topicVaries ? detach(asset) : '', topic);
+    }
+    return topic;
+  }
+}
+
+export const mqtt = defineOutput({
+  summary: 'Publishes readings as JSON at QoS 1.',
+  options,
+  check({ url, listen, username, password, tls, version }) {
+    if (tls && (url === 'embedded' || !url.secure))
+      throw new Error('"tls" is set, so the URL must start with mqtts:// or wss://.');
+    if (password !== undefined && (username ?? (url as Endpoint).username) === undefined) {
+      throw new Error('a "password" needs a "username".');
+    }
+    if (url !== 'embedded') return;
+    if (version === '5') throw new Error('the embedded broker speaks only MQTT 3.1.1.');
+    demandSecretOffLoopback(listen, password, 'password');
+  },
+  async connect(settings, context, session) {
+    const { url, clientId = `tidegate-${context.identity}` } = settings;
+    const endpoint: Endpoint =
+      url === 'embedded'
+        ? { address: await (await import('../mqtt/embedded')).startEmbeddedBroker(session, settings), secure: false }
+        : url;
+    const statusTopic = settings.status
+      ? fillTopic(settings.statusTopic, { gateway: context.gateway, output: context.name })
+      : undefined;
+    const connection = await MqttConnection.open(session, {
+      ...settings,
+      endpoint,
+      clientId,
+      version: url === 'embedded' ? '3.1.1' : settings.version,
+      will: statusTopic === undefined ? undefined : { topic: statusTopic, payload: OFFLINE },
+      answered: () => context.answered(),
+    });
+    const link = new MqttLink(connection, settings, context, statusTopic);
+    void link.announce(ONLINE);
+    session.scope.defer(() => {
+      // With the window full there is no room to say so, and hanging up leaves that to the will.
+      if (!link.hasRoom) return undefined;
+      void link.announce(OFFLINE);
+      return connection.close();
+    });
+    return link;
+  },
+});

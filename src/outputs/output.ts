@@ -1,0 +1,48 @@
+import type { Options, Values } from '../config/option';
+import type { Plugin } from '../config/plugins';
+import type { Session } from '../net/session';
+import type { Reading } from '../reading/reading';
+
+/** Upstream's answer to one message. With no answer, the message is sent again in a later session. */
+export interface Receipt {
+  accept(): void;
+  /**
+   * Upstream says that the fault is in this message. Unless that is `certain`, it is believed only once upstream has
+   * taken something else.
+   */
+  refuse(reason: string, certain?: boolean): void;
+}
+
+/** A connection to upstream. It lasts as long as its session. */
+export interface Link {
+  /** The most readings in a message. */
+  readonly batch: number;
+  /** Whether another message may go before any more are answered. */
+  readonly hasRoom: boolean;
+  /** Queues one message that starts at `readings[from]` and holds at most `most`. Gives how many it holds. */
+  send(readings: readonly Reading[], from: number, most: number, receipt: Receipt): number;
+  /** Writes what has been queued. */
+  flush(): void;
+  /** Sends something harmless, and resolves on an answer: true if upstream took it as it would take readings. */
+  probe(): Promise<boolean>;
+}
+
+export interface OutputContext {
+  /** The gateway's name. */
+  readonly gateway: string;
+  /** The output's name. */
+  readonly name: string;
+  /** Short, the same at every start, and different for each output of each installation. */
+  readonly identity: string;
+  /** To be called after answers have come in, when it is worth sending more. */
+  answered(): void;
+}
+
+export interface Output<O extends Options = Options> extends Plugin<O> {
+  /** Throwing, or failing the session later, leads to another try. */
+  connect(options: Values<O>, context: OutputContext, session: Session): Link | Promise<Link>;
+}
+
+export function defineOutput<O extends Options>(output: Output<O>): Output<O> {
+  return output;
+}

@@ -1,0 +1,89 @@
+import { isUtf8 } from 'node:buffer';
+import { Refusal } from '../buffer/buffer';
+import { name, size } from '../config/types';
+import { authorise } from '../http/access';
+import { BodyReader } from '../http/body';
+import { HttpError, serveHttp } from '../http/server';
+import { messageOf } from '../log/printable';
+import { address } from '../net/options';
+import { demandSecretOffLoopback } from '../net/secret';
+import { parseJsonArray } from '../reading/json-read';
+import { Reading } from '../reading/reading';
+import { timeOfValue } from '../reading/time';
+import { MOST_DEPTH, type Value } from '../reading/value';
+import { defineSource, type Inlet } from './source';
+
+/** The array, one of its objects, and `readings`. */
+const ENVELOPE_DEPTH = 3;
+
+function readingOf(item: Value, arrived: number): Reading {
+  if (!(item instanceof Map)) throw new Error('expected an object');
+  const asset = item.get('asset');
+  const datapoints = item.get('readings') ?? item.get('sensor_values');
+  const given = item.get('timestamp') ?? NaN;
+  const timestamp = Number.isNaN(given) ? arrived : timeOfValue(given);
+  if (typeof asset !== 'string' || asset === '') throw new Error('"asset" must be a name');
+  if (!(datapoints instanceof Map)) throw new Error('"readings" must be an object');
+  if (timestamp === undefined) throw new Error('"timestamp" must be a time such as 2026-03-01T12:00:00.123456Z');
+  return Reading.of(asset, datapoints, arrived, timestamp);
+}
+
+/** All of the body's readings, or an HttpError that names the first thing wrong with it. */
+function readingsOf(body: Buffer, intake: Inlet): Reading[] {
+  const arrived = intake.now();
+  const readings: Reading[] = [];
+  let count = 0;
+  let problem: string | undefined;
+  try {
+    if (!isUtf8(body)) throw new Error('the body is not UTF-8');
+    parseJsonArray(body.toString().replace(/^\ufeff/, ''), MOST_DEPTH + ENVELOPE_DEPTH, (item) => {
+      count++;
+      try {
+        if (problem === undefined) readings.push(readingOf(item, arrived));
+      } catch (error) {
+        problem = `reading ${count}: ${messageOf(error)}`;
+      }
+    });
+  } catch (error) {
+    problem = messageOf(error);
+  }
+  if (problem === undefined) return readings;
+  intake.discard(problem, Math.max(count, 1));
+  throw new HttpError(400, problem);
+}
+
+export const http = defineSource({
+  summary: "Takes readings at Fledge's `POST /sensor-reading`, and answers once all of them are on the card.",
+  options: {
+    listen: address('Where to listen').default('127.0.0.1:6683'),
+    token: name('What senders must present. Needed unless `listen` is loopback').secret().optional(),
+    maxBody: size('The largest request', { min: '1kB', max: '64MB' }).default('4MiB'),
+  },
+  check: ({ listen, token }) => demandSecretOffLoopback(listen, token, 'token'),
+  preview(intake) {
+    const chunks: Buffer[] = [];
+    return { push: (bytes) => chunks.push(bytes), end: () => intake.emit(readingsOf(Buffer.concat(chunks), intake)) };
+  },
+  async start({ listen, token, maxBody }, intake, session) {
+    const bodies = new BodyReader(maxBody);
+    const ingest = async (body: Buffer): Promise<unknown> => {
+      const stored = intake.store(readingsOf(body, intake));
+      try {
+        await stored;
+      } catch (error) {
+        if (error instanceof Refusal && error.permanent) throw new HttpError(413, error.message);
+        throw new HttpError(503, messageOf(error), { 'Retry-After': '5' });
+      }
+      return { result: 'success' };
+    };
+    await serveHttp(session, listen, (request, { pathname }) => {
+      authorise(request, token);
+      if (pathname !== '/sensor-reading') throw new HttpError(404, 'readings go to POST /sensor-reading');
+      if (request.method !== 'POST') throw new HttpError(405, 'readings go to POST /sensor-reading', { Allow: 'POST' });
+      // Without this, any web page open on this machine could post to loopback.
+      if (token === undefined && request.headers.origin !== undefined)
+        throw new HttpError(403, 'web pages need a token');
+      return bodies.read(request, ingest);
+    });
+  },
+});

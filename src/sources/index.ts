@@ -1,0 +1,8 @@
+import type { PluginTable } from '../config/plugins';
+import type { Source } from './source';
+
+export const sources: PluginTable<Source> = {
+  serial: async () => (await import('./serial')).serial,
+  http: async () => (await import('./http')).http,
+  system: async () => (await import('./system')).system,
+};

@@ -1,0 +1,59 @@
+import { duration, group, name } from '../config/types';
+import { openSerial, serialOptions } from '../hardware/serial';
+import { defineSource } from './source';
+
+/** A device that only speaks when asked needs less silence to show that it is between lines. */
+const QUIET_BEFORE_POLL_MS = 250;
+
+const poll = group(
+  'For a device that must be asked',
+  {
+    command: name('Sent as it is. In double quotes, `\\r`, `\\n` and `\\x05` are bytes'),
+    every: duration('Time between commands', { min: '10ms' }).default('1s'),
+  },
+  'command',
+);
+
+export const serial = defineSource({
+  summary: 'Reads a serial port. It waits for a missing device, and opens it again after unplugging.',
+  decodes: true,
+  options: {
+    ...serialOptions,
+    settle: duration('The first line after opening is trusted only if it follows this much silence').default('10s'),
+    poll: poll.optional(),
+  },
+  async start(options, { decoder }, session) {
+    const { scope, net } = session;
+    const port = net.serial(await openSerial(scope, options), options.path);
+    void port.closed.then((error) => session.fail(error ?? new Error('the port closed')));
+
+    let silent = true;
+    const trustIfSilent = (): void => {
+      if (silent) decoder.align();
+    };
+    decoder.interrupt();
+    scope.defer(() => decoder.interrupt());
+    if (options.settle === 0) trustIfSilent();
+    // Bytes that came while the event loop was busy are read first.
+    else scope.after(options.settle, () => scope.soon(() => scope.soon(trustIfSilent)));
+    port.onData((bytes) => {
+      silent = false;
+      decoder.push(bytes);
+    });
+
+    if (!options.poll) return;
+    const { command, every } = options.poll;
+    const bytes = Buffer.from(command, /[^\0-\xff]/.test(command) ? 'utf8' : 'latin1');
+    let sending = false;
+    const ask = (): void => {
+      // Flow control may be holding the last command back.
+      if (!sending) port.send(bytes, () => (sending = false));
+      sending = true;
+    };
+    scope.after(QUIET_BEFORE_POLL_MS, () => {
+      trustIfSilent();
+      ask();
+      scope.every(every, ask);
+    });
+  },
+});

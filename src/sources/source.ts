@@ -1,0 +1,37 @@
+import type { Options, Values } from '../config/option';
+import type { Plugin } from '../config/plugins';
+import type { Decoder } from '../formats/format';
+import type { Session } from '../net/session';
+import type { Reading } from '../reading/reading';
+
+/** A source's way into the gateway. */
+export interface Intake {
+  /** The `asset` option, or the source's name. */
+  readonly asset: string;
+  /** The time of arrival for readings that are handed over in this turn of the event loop. */
+  now(): number;
+  /** For readings that cannot be asked for again. Any that the buffer refuses are counted and logged. */
+  emit(readings: Reading[]): void;
+  /** Resolves once all the readings are on the card. Rejects if they are not, and the sender should try again. */
+  store(readings: Reading[]): Promise<void>;
+  /** Counts and logs input that did not become a reading. */
+  discard(reason: string, count?: number): void;
+  /** The configured format, for a source that `decodes`. What it finds is emitted. */
+  readonly decoder: Decoder;
+}
+
+/** The part of an intake that a preview has too. */
+export type Inlet = Pick<Intake, 'now' | 'emit' | 'discard'>;
+
+export interface Source<O extends Options = Options> extends Plugin<O> {
+  /** The source delivers bytes, and takes a `format` and that format's options. */
+  readonly decodes?: boolean;
+  /** For `tidegate preview` of a source that has no format: takes a capture of what it would be sent. */
+  preview?(intake: Inlet): Pick<Decoder, 'push' | 'end'>;
+  /** Resolves once it is running. Throwing, or failing the session later, leads to another try. */
+  start(options: Values<O>, intake: Intake, session: Session): void | Promise<void>;
+}
+
+export function defineSource<O extends Options>(source: Source<O>): Source<O> {
+  return source;
+}
