@@ -269,7 +269,8 @@ export class ReadingBuffer implements Contents {
       let at = store.previous(Kind.Block, position) ?? store.next(Kind.Block, position);
       for (; at !== undefined && at < inMemory; at = store.next(Kind.Block, at + 1)) {
         const record = store.get(Kind.Block, at);
-        if (!record) this.foundDamage(at);
+        if (!record)
+          this.skipDamaged(Math.max(at, position), Math.min(store.next(Kind.Block, at + 1) ?? Infinity, inMemory));
         else if (at + readBlockHead(record).count > position) return { position: at, readings: decodeBlock(record) };
       }
     }
@@ -278,10 +279,9 @@ export class ReadingBuffer implements Contents {
     return { position: tail.start, readings: tail.loose };
   }
 
-  private foundDamage(position: number): void {
+  private skipDamaged(from: number, to: number): void {
     this.folder.suspectDamage();
-    this.log.error(
-      `skipped a damaged block of readings at position ${position}. The store is mended at the next start`,
-    );
+    this.writer.writeOff(from, to);
+    this.log.error(`skipped a damaged block of ${to - from} readings. The store is mended at the next start`);
   }
 }

@@ -1,18 +1,8 @@
-import {
-  closeSync,
-  existsSync,
-  linkSync,
-  mkdirSync,
-  openSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
+import { closeSync, existsSync, linkSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { messageOf } from '../log/printable';
 import type { Logger } from '../log/logger';
-import { freeSpace, syncPath, tryLock } from '../os/files';
+import { freeSpace, makeFolder, syncPath, tryLock } from '../os/files';
 import { bootId, readSystemFile } from '../os/kernel';
 import { errorCode } from '../os/libc';
 import { inspect } from './inspect';
@@ -126,10 +116,7 @@ export class DataFolder {
 
   private takeLock(): void {
     if (this.lock !== undefined) return;
-    const made = mkdirSync(this.path, { recursive: true, mode: 0o750 });
-    for (let folder = this.path; made !== undefined && folder.length >= made.length; folder = dirname(folder)) {
-      syncPath(dirname(folder));
-    }
+    makeFolder(this.path);
     const fd = openSync(this.path, 'r');
     if (!tryLock(fd)) {
       closeSync(fd);

@@ -37,10 +37,10 @@ export function planPurge(store: Store, request: PurgeRequest, mostBlocks = MOST
   for (let position = store.next(Kind.Block); position !== undefined && position < request.end;) {
     const following = store.next(Kind.Block, position + 1);
     const record = store.get(Kind.Block, position);
-    // A block that fails its checksum is taken to reach the next one.
+    // A block that fails its checksum is taken to reach the next one. It is left for the repair unless room is short.
     const { count, arrivedAt } = record
       ? readBlockHead(record)
-      : { count: Math.min(following ?? Infinity, request.end) - position, arrivedAt: -Infinity };
+      : { count: Math.min(following ?? Infinity, request.end) - position, arrivedAt: Infinity };
     const end = position + count;
     const spare = end <= request.delivered && (arrivedAt < request.expiry || purge.bytes < request.wanted);
     if (!spare && purge.bytes >= request.needed) break;

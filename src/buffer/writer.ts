@@ -70,7 +70,7 @@ export class Writer {
     return wanted <= 0 || (store !== undefined && planPurge(store, this.request({ wanted }), Infinity).bytes >= wanted);
   }
 
-  /** Counts readings as never sent that the purge had left out because an output held them in memory. */
+  /** Counts these positions as never sent, once even if several outputs miss them. */
   writeOff(from: number, to: number): void {
     const counted = Math.max(0, Math.min(to, this.lost.to) - Math.max(from, this.lost.from));
     this.contents.totals.purgedUnsent += to - from - counted;

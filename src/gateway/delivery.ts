@@ -44,13 +44,15 @@ const MOST_MESSAGES = 1024;
 const MOST_BATCHES = 8;
 const MOST_SKIPPED = 50_000;
 const FETCHES_A_TURN = 4;
+/** The codes of a session's end that may be an answer to the last message. */
+const HANG_UPS = ['ECONNRESET', 'EPIPE'];
 const PROBE_GAP_MS = 150;
 /** After this many readings in a row have been set aside, only an accepted reading proves that upstream works. */
 const MOST_SET_ASIDE_IN_A_ROW = 100;
 
 /** Moves one output's readings from its outbox to its link, and its cursor after upstream's answers. */
 export class Delivery {
-  private current: { link: Link; session: Session } | undefined;
+  private current: { link: Link; session: Session; probeTaken: boolean } | undefined;
   /** Messages in order of sending, from the oldest that is not settled. */
   private flight: Message[] = [];
   private readingsInFlight = 0;
@@ -69,32 +71,20 @@ export class Delivery {
 
   async begin(link: Link, session: Session): Promise<void> {
     const { suspicion } = this;
+    let taken = false;
     for (let probes = suspicion.careful ? suspicion.strikes + 1 : 0; probes > 0 && !session.scope.closed; probes--) {
       await session.scope.sleep(suspicion.strikes * PROBE_GAP_MS);
-      await link.probe();
+      taken = await link.probe();
     }
     if (session.scope.closed) return;
-    this.current = { link, session };
+    this.current = { link, session, probeTaken: taken };
     this.pump();
   }
 
   /** The session is over, with a `cause` if it failed. */
   end(cause: unknown): void {
     this.settle();
-    const { suspicion, flight } = this;
-    const last = flight.at(-1);
-    const alone = suspicion.careful && flight.length === 1 && last?.refusal === undefined;
-    if (cause !== undefined && last) suspicion.died(last.mark);
-    if (cause === undefined || !last || !alone) suspicion.acquit();
-    else if (last.count > 1) {
-      this.limit.split(last.count);
-      this.outcomes.alive();
-    } else if (errorCode(cause) === 'ETIMEDOUT' || this.setAsideInARow >= MOST_SET_ASIDE_IN_A_ROW) suspicion.acquit();
-    else {
-      this.outcomes.alive();
-      if (suspicion.strike(last.mark)) last.refuse(`upstream hangs up on it every time (${messageOf(cause)})`, true);
-      this.settle();
-    }
+    if (cause !== undefined) this.blame(cause);
     this.current = this.stopFilling = undefined;
     this.probing = this.resuming = false;
     this.rewind();
@@ -124,6 +114,22 @@ export class Delivery {
     } catch (error) {
       session.fail(error);
     }
+  }
+
+  /** Works out whether the oldest message is why the session failed, and if so splits it or sets it aside. */
+  private blame(cause: unknown): void {
+    const { suspicion, flight } = this;
+    const [message] = flight;
+    const { careful } = suspicion;
+    if (message) suspicion.died(flight[flight.length - 1].mark);
+    if (!message || !careful || this.setAsideInARow >= MOST_SET_ASIDE_IN_A_ROW) return suspicion.acquit();
+    if (message.refusal !== undefined) message.proven = this.current?.probeTaken ?? false;
+    else if (message.count > 1) this.limit.split(message.count);
+    else if (!HANG_UPS.includes(errorCode(cause) ?? '')) return suspicion.acquit();
+    else if (suspicion.strike(message.mark))
+      message.refuse(`upstream hangs up on it every time (${messageOf(cause)})`, true);
+    if (message.refusal === undefined || message.proven) this.outcomes.alive();
+    this.settle();
   }
 
   /** Gives true if it stopped only to let other work run. */

@@ -31,6 +31,11 @@ const LINGER_MS = 1000;
 /** The refusals of a protocol version, in 3.1.1 (3.2.2.3) and in 5.0 (3.2.2.2). */
 const WRONG_VERSION = [0x01, 0x84];
 
+/** MQTT 5.0, 3.14.2.1: the reasons for a DISCONNECT that can be about the packet before it. */
+const BLAMES_THE_PACKET = [0x80, 0x81, 0x82, 0x83, 0x87, 0x90, 0x95, 0x99];
+
+const hangUp = (message: string): Error => Object.assign(new Error(message), { code: 'ECONNRESET' });
+
 /** A broker that only knows 3.1.1 may say so, or may just hang up. */
 class NotVersion5 extends Error {}
 
@@ -87,7 +92,8 @@ export class MqttConnection {
     this.client.on('error', (error) => socket.destroy(error));
     this.client.on('disconnect', ({ reasonCode = 0 }) => {
       const reason = (ReasonCodes as Record<number, string | undefined>)[reasonCode] || `code ${reasonCode}`;
-      socket.destroy(new Error(`the broker disconnected: ${reason}`));
+      const message = `the broker disconnected: ${reason}`;
+      socket.destroy(BLAMES_THE_PACKET.includes(reasonCode) ? hangUp(message) : new Error(message));
     });
     void socket.closed.then(() => stream.destroy());
   }
@@ -98,9 +104,7 @@ export class MqttConnection {
       const transport = await openTransport(session.net, settings.endpoint, settings);
       const connection = new MqttConnection(session.scope, transport, version, settings);
       await connection.handshake();
-      void transport.socket.closed.then((error) =>
-        session.fail(error ?? new Error('the broker closed the connection')),
-      );
+      void transport.socket.closed.then((error) => session.fail(error ?? hangUp('the broker closed the connection')));
       return connection;
     };
     try {
@@ -112,6 +116,10 @@ export class MqttConnection {
       const cause = ADVICE[errorCode(error) ?? ''] ?? (error as { reason?: string }).reason ?? messageOf(error);
       throw new Error(`cannot connect to ${formatAddress(settings.endpoint.address)}: ${cause}`, { cause: error });
     }
+  }
+
+  get closed(): Promise<unknown> {
+    return this.transport.socket.closed;
   }
 
   ping(): Promise<void> {

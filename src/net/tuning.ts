@@ -24,7 +24,7 @@ const TCP_KEEPCNT: Setting = [6, 6];
 const TCP_QUICKACK: Setting = [6, 12];
 
 const setsockopt = libc<[number, number, number, Int32Array, number]>(
-  'int setsockopt(int fd, int level, int name, const void *value, unsigned length)',
+  'int setsockopt(int fd, int level, int name, const void *value, uint32_t length)',
 );
 
 const ioctl = libc<[number, number, Int32Array]>('int ioctl(int fd, unsigned long request, _Out_ int *value)');

@@ -1,4 +1,5 @@
-import { closeSync, fsyncSync, openSync, statfsSync } from 'node:fs';
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { getSystemErrorName } from 'node:util';
 import { errorCode, libc } from './libc';
 
@@ -38,4 +39,12 @@ export function syncPath(path: string): void {
 export function freeSpace(path: string): number {
   const { bavail, bsize } = statfsSync(path);
   return bavail * bsize;
+}
+
+/** Makes a folder and its parents, for good. Node's own recursive mkdir reports a read-only card as ENOENT. */
+export function makeFolder(path: string): void {
+  if (existsSync(path)) return;
+  makeFolder(dirname(path));
+  mkdirSync(path, 0o750);
+  syncPath(dirname(path));
 }

@@ -11,6 +11,7 @@ import { detach } from '../reading/value';
 import { defineOutput, type Link, type OutputContext, type Receipt } from './output';
 
 const [ONLINE, OFFLINE] = ['{"state":"online"}', '{"state":"offline"}'];
+const STATUS_ADVICE = 'Change "statusTopic", or set "status: false"';
 /** A batch stops growing here, whatever the broker would take. */
 const LARGEST_BATCH_BYTES = 256 * 1024;
 const MOST_TOPICS_REMEMBERED = 1000;
@@ -39,6 +40,9 @@ const options = {
     '127.0.0.1:1883',
   ),
 };
+
+/** Outputs whose status has just been refused. Some brokers then hang up, so the next session goes without one. */
+const statusRefused = new WeakSet<OutputContext>();
 
 class MqttLink implements Link {
   readonly batch: number;
@@ -98,7 +102,11 @@ class MqttLink implements Link {
   announce(status: string): Promise<boolean> {
     return new Promise((resolve) => {
       if (this.statusTopic === undefined) return resolve(false);
-      const answer = { accept: () => resolve(true), refuse: () => resolve(false) };
+      const refuse = (): void => {
+        statusRefused.add(this.context);
+        resolve(false);
+      };
+      const answer = { accept: () => resolve(true), refuse };
       this.connection.publisher.publish(Buffer.from(this.statusTopic), status, status.length, true, answer);
       this.flush();
     });
@@ -135,7 +143,8 @@ export const mqtt = defineOutput({
       url === 'embedded'
         ? { address: await (await import('../mqtt/embedded')).startEmbeddedBroker(session, settings), secure: false }
         : url;
-    const statusTopic = settings.status
+    const withStatus = settings.status && !statusRefused.delete(context);
+    const statusTopic = withStatus
       ? fillTopic(settings.statusTopic, { gateway: context.gateway, output: context.name })
       : undefined;
     const connection = await MqttConnection.open(session, {
@@ -147,7 +156,15 @@ export const mqtt = defineOutput({
       answered: () => context.answered(),
     });
     const link = new MqttLink(connection, settings, context, statusTopic);
-    void link.announce(ONLINE);
+    let answered = !withStatus;
+    void link.announce(ONLINE).then((taken) => {
+      answered = true;
+      if (withStatus && !taken) session.log.warn(`the broker forbids ${statusTopic}. ${STATUS_ADVICE}`);
+    });
+    void connection.closed.then(() => {
+      if (!answered)
+        session.log.warn(`the link ended before ${statusTopic} was confirmed. If it is forbidden: ${STATUS_ADVICE}`);
+    });
     session.scope.defer(() => {
       // With the window full there is no room to say so, and hanging up leaves that to the will.
       if (!link.hasRoom) return undefined;

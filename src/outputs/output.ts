@@ -39,7 +39,10 @@ export interface OutputContext {
 }
 
 export interface Output<O extends Options = Options> extends Plugin<O> {
-  /** Throwing, or failing the session later, leads to another try. */
+  /**
+   * Throwing, or failing the session later, leads to another try. If upstream hung up, fail with the code ECONNRESET:
+   * a message that causes that every time is then found and set aside.
+   */
   connect(options: Values<O>, context: OutputContext, session: Session): Link | Promise<Link>;
 }
 
