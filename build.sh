@@ -7,10 +7,13 @@ usage() {
   cat <<'END'
 Usage: ./build.sh [VERB]
 
-  (none)    install dependencies and compile
-  demo      run a gateway with a simulated sensor and the embedded broker
-  test      lint, type check and test; further arguments go to tap
-  docs      rewrite the option tables in docs/ from the declarations
+  (none)        install dependencies and compile
+  demo          run a gateway with a simulated sensor and the embedded broker
+  test          lint, type check and test; further arguments go to tap
+  test-install  install from npm pack and from a git URL, and run the main job
+  torture       200 kills and 100 power cuts under load; needs root
+  bench         measure beside Node-RED; further arguments choose sections
+  docs          rewrite the option tables in docs/ from the declarations
 END
 }
 
@@ -70,6 +73,21 @@ test)
   npx eslint .
   npx prettier --log-level warn --check src test
   npx tap "$@"
+  ;;
+torture)
+  need "${TEST_TOOLS[@]}"
+  build
+  exec node test/torture/run.js
+  ;;
+bench)
+  need "${TEST_TOOLS[@]}"
+  build
+  exec node test/bench/run.js "$@"
+  ;;
+test-install)
+  need "${TEST_TOOLS[@]}"
+  build
+  exec npx tap --timeout 900 test/install/install.js
   ;;
 docs)
   build

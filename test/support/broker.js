@@ -7,7 +7,7 @@ const { accepts, freePort, launch, temporaryFolder } = require('./resources');
 const { until } = require('./wait');
 
 /** Mosquitto on loopback. Sessions survive its restarts, so a subscriber misses nothing. */
-async function mosquitto(t, { settings = () => [], users, acl, start = true } = {}) {
+async function mosquitto(t, { settings = () => [], users, acl, start = true, persistent = true } = {}) {
   const folder = temporaryFolder(t);
   const port = await freePort();
   const file = (name, text) => {
@@ -16,7 +16,7 @@ async function mosquitto(t, { settings = () => [], users, acl, start = true } = 
   };
   const lines = [
     `user ${userInfo().username}`,
-    'persistence true',
+    `persistence ${persistent}`,
     `persistence_location ${folder}/`,
     'max_queued_messages 0',
   ];

@@ -10,6 +10,8 @@ function serialDevice(t, { plugged = true } = {}) {
   let heard = '';
   const device = {
     path: join(temporaryFolder(t), 'ttyUSB0'),
+    /** The device's end, for another program to write to. */
+    fd: () => pty.fd,
     plug() {
       pty = openPty();
       symlinkSync(pty.path, device.path);

@@ -1,0 +1,81 @@
+// Usage: ./build.sh bench [SECTION...]. RUNS sets how many runs each median is taken over.
+const { cpus } = require('node:os');
+const { owning } = require('../support/owner');
+const { installNodeRed, nodeRed, tidegate } = require('./contenders');
+const { latency, latencyWhileDraining } = require('./latency');
+const { backlog, trickle } = require('./storage');
+const { brokerLimit, throughput } = require('./throughput');
+
+const RUNS = Number(process.env.RUNS ?? 5);
+
+/** Runs the cases in turn, so that a drift in the machine's speed touches them alike, and prints their medians. */
+async function medians(cases, runs = RUNS) {
+  const results = Object.fromEntries(Object.keys(cases).map((name) => [name, []]));
+  for (let run = 0; run < runs; run++) {
+    for (const [name, work] of Object.entries(cases)) results[name].push(await owning(work));
+  }
+  const median = (all, key) => all.map((each) => each[key]).sort((a, b) => a - b)[all.length >> 1];
+  print(
+    Object.entries(results).map(([name, all]) => [
+      name,
+      Object.fromEntries(Object.keys(all[0]).map((key) => [key, median(all, key)])),
+    ]),
+  );
+}
+
+function print(rows) {
+  const rounded = (row) =>
+    Object.fromEntries(Object.entries(row).map(([key, value]) => [key, Number(value.toPrecision(3))]));
+  console.table(Object.fromEntries(rows.map(([name, row]) => [name, rounded(row)])));
+}
+
+const SECTIONS = {
+  single: () =>
+    medians({
+      Tidegate: (t) => throughput(t, tidegate, { batch: 1, count: 200_000 }),
+      'Node-RED': (t) => throughput(t, nodeRed, { batch: 1, count: 200_000 }),
+      "Mosquitto's limit": (t) => brokerLimit(t, { count: 200_000 }),
+    }),
+  batched: () =>
+    medians({
+      Tidegate: (t) => throughput(t, tidegate, { batch: 500, count: 1e6 }),
+      'Node-RED': (t) => throughput(t, nodeRed, { batch: 500, count: 1e6 }),
+    }),
+  latency: () =>
+    medians(
+      {
+        Tidegate: (t) => latency(t, tidegate),
+        'Node-RED': (t) => latency(t, nodeRed),
+        'Tidegate, while another output drains': (t) => latencyWhileDraining(t, tidegate),
+      },
+      Math.min(RUNS, 3),
+    ),
+  backlog: () =>
+    medians(
+      { '500,000': (t) => backlog(t, { count: 5e5 }), '5,000,000': (t) => backlog(t, { count: 5e6 }) },
+      Math.min(RUNS, 3),
+    ),
+  async card() {
+    if (process.getuid() !== 0) return console.log('Skipped: it needs root, to mount a loop device.');
+    const measure = (uplink) => owning((t) => trickle(t, { uplink, seconds: 600 }));
+    const [healthy, outage] = await Promise.all([measure(true), measure(false)]);
+    return print([
+      ['uplink healthy', healthy],
+      ['outage', outage],
+    ]);
+  },
+};
+
+async function main() {
+  const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
+  if (!names.every((name) => Object.hasOwn(SECTIONS, name)))
+    throw new Error(`The sections are: ${Object.keys(SECTIONS).join(', ')}`);
+  installNodeRed();
+  console.log(`${cpus().length} cores, ${cpus()[0].model}, Node ${process.version}`);
+  for (const name of names) {
+    console.log(`\n${name}`);
+    await SECTIONS[name]();
+  }
+}
+
+main();
