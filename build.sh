@@ -26,16 +26,19 @@ check_node() {
   fi
 }
 
+STAMP=node_modules/.tidegate-installed
+
+install_packages() {
+  echo "Installing npm packages" >&2
+  # Every native addon ships prebuilt, so no package needs to run a script. The other flags undo what an outer
+  # "npm install --global" or "npm pack --dry-run" passes down.
+  npm ci --ignore-scripts --no-audit --no-fund --include=dev --global=false --dry-run=false --prefix "$PWD" >&2
+  cksum <package-lock.json >"$STAMP"
+}
+
 build() {
   check_node
-  local stamp=node_modules/.tidegate-installed wanted
-  wanted=$(cksum <package-lock.json)
-  if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
-    echo "Installing npm packages" >&2
-    # Every native addon ships prebuilt, so no package needs to run a script.
-    npm ci --ignore-scripts --no-audit --no-fund >&2
-    echo "$wanted" >"$stamp"
-  fi
+  [ "$(cat "$STAMP" 2>/dev/null)" = "$(cksum <package-lock.json)" ] || install_packages
   npm run --silent build >&2
 }
 
@@ -62,6 +65,11 @@ verb=${1:-build}
 [ $# -eq 0 ] || shift
 case $verb in
 build) build ;;
+prepare)
+  # npm runs this before packing, and when installing from git.
+  [ -x node_modules/.bin/tsc ] || install_packages
+  npm run --silent build >&2
+  ;;
 demo)
   build
   exec dist/cli/main.js demo "$@"

@@ -49,7 +49,7 @@ async function main(args: readonly string[]): Promise<number | void> {
   const [name, ...rest] = args;
   if (name === 'help' || args.includes('--help') || args.includes('-h')) return console.log(help());
   if (name === '--version' || name === '-v') return console.log(version);
-  if (args.length === 0) throw new UsageError(help());
+  if (args.length === 0 || name.startsWith('-')) throw new UsageError(help());
   if (!Object.hasOwn(COMMANDS, name))
     throw new UsageError(`unknown command "${name}". ${suggest(name, Object.keys(COMMANDS))}`);
   const { usage, flags, mostWords = 0, load } = COMMANDS[name];

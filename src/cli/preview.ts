@@ -4,8 +4,9 @@ import { suggest } from '../config/suggest';
 import { FilterChain } from '../filters/chain';
 import { loadConfiguration } from '../gateway/configuration';
 import { decodeInto } from '../gateway/decoding';
-import { printable } from '../log/printable';
+import { messageOf, printable } from '../log/printable';
 import { SystemClock } from '../loop/clock';
+import { errorCode } from '../os/libc';
 import { readingToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { type Action, UsageError } from './command';
@@ -53,7 +54,7 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
 
   if (!source.createDecoder && !source.plugin.preview)
     throw new UsageError(`a source of type ${source.type} takes no input to preview.`);
-  const intake = { now: () => clock.wall(), emit, discard };
+  const intake = { givenAsset: source.givenAsset, now: () => clock.wall(), emit, discard };
   const decoder = source.plugin.preview?.(intake) ?? decodeInto(source, intake);
   try {
     for await (const chunk of withoutUtf16(file === '-' ? process.stdin : createReadStream(file))) {
@@ -61,9 +62,7 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
       if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain');
     }
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT')
-      throw new UsageError(`${file}: there is no such file.`, { cause: error });
-    throw error;
+    throw new UsageError(`cannot read ${file} (${errorCode(error) ?? messageOf(error)}).`, { cause: error });
   }
   decoder.end();
 };

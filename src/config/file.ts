@@ -12,7 +12,7 @@ const BRACED = /\$\{[^{}\n]*\}|\{(?:gateway|asset|output)\}/g;
 const [OPEN, CLOSE] = ['\ue000', '\ue001'];
 const hideBraces = (text: string): string => text.replace(BRACED, (it) => it.replace('{', OPEN).replace('}', CLOSE));
 const showBraces = (text: string): string => text.replaceAll(OPEN, '{').replaceAll(CLOSE, '}');
-const VARIABLE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const VARIABLE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{/g;
 
 /** In place of the library's messages where those are obscure, or quote the text, which may be a password. */
 const ADVICE: Partial<Record<YAMLError['code'], string>> = {
@@ -42,8 +42,10 @@ export function readConfigFile(file: string): ConfigNode {
 
 /** Variables are expanded inside values that have been parsed, so their content cannot alter the structure. */
 function expand(text: string, place: Place): string {
-  return text.replace(VARIABLE, (_, name?: string, fallback?: string) => {
-    if (name === undefined) return '${';
+  return text.replace(VARIABLE, (whole, name?: string, fallback?: string) => {
+    if (whole === '$${') return '${';
+    if (name === undefined)
+      throw ConfigError.at(place, 'write a variable as ${NAME} or ${NAME:-default}, and a plain "${" as "$${".');
     const given = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
     const value = given || (fallback ?? given);
     if (value !== undefined) return value;
@@ -53,8 +55,8 @@ function expand(text: string, place: Place): string {
 
 export function parseConfigText(text: string, file: string): ConfigNode {
   const lineCounter = new LineCounter();
-  // Text pasted from a web page is often indented with no-break spaces.
-  const plain = text.replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  // Text pasted from a web page often has no-break spaces.
+  const plain = text.replace(/^[ \u00a0]+|(?<=:)\u00a0/gm, (blanks) => ' '.repeat(blanks.length));
   const document = parseDocument(hideBraces(plain), { schema: 'failsafe', lineCounter, prettyErrors: false });
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
@@ -94,7 +96,18 @@ export function parseConfigText(text: string, file: string): ConfigNode {
       return { ...place, kind: 'map', entries };
     }
     const scalar = isScalar(node) && typeof node.value === 'string' ? node.value : '';
-    if (!isScalar(node) || (node.type === 'PLAIN' && /^(~|null|)$/.test(scalar))) return { ...place, kind: 'empty' };
+    if (isScalar(node) && node.type === 'PLAIN' && /\n\s*[\w-]+:/.test(plain.slice(node.range?.[0], node.range?.[1]))) {
+      throw ConfigError.at(
+        place,
+        'this value runs on into the next line. Check the indentation and the space after ":".',
+      );
+    }
+    if (!isScalar(node) || (node.type === 'PLAIN' && /^(~|null|)$/.test(scalar)))
+      return {
+        ...place,
+        kind: 'empty',
+        commented: /^ *#\S*$/m.exec(plain.slice((node as Node | null)?.range?.[0]).split('\n', 1)[0]) !== null,
+      };
     return { ...place, kind: 'scalar', text: expand(showBraces(scalar), place) };
   };
   return convert(document.contents, { file, line: lineOf(document.contents), path: '' }, 0);

@@ -13,7 +13,7 @@ export type ConfigNode = Place &
     | { readonly kind: 'scalar'; readonly text: string }
     | { readonly kind: 'list'; readonly items: readonly ConfigNode[] }
     | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, ConfigNode> }
-    | { readonly kind: 'empty' }
+    | { readonly kind: 'empty'; readonly commented?: boolean }
   );
 
 /** One or more mistakes in a configuration, a line each. */

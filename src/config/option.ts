@@ -76,7 +76,12 @@ export function childOf(parent: ConfigNode, key: string): ConfigNode {
   return entriesOf(parent).get(key) ?? { kind: 'empty', file, line, path: pathTo(path, key) };
 }
 
-export function parseOptions<O extends Options>(options: O, node: ConfigNode): Values<O> {
+/** `elsewhere` has advice for names that are valid in another setting. */
+export function parseOptions<O extends Options>(
+  options: O,
+  node: ConfigNode,
+  elsewhere?: ReadonlyMap<string, string>,
+): Values<O> {
   const entries = entriesOf(node);
   const names = Object.keys(options);
   const unknown = [...entries].filter(([key]) => !Object.hasOwn(options, key));
@@ -84,15 +89,27 @@ export function parseOptions<O extends Options>(options: O, node: ConfigNode): V
   ConfigError.collect([
     ...unknown.map(([key, child]) => () => {
       const place = { ...child, path: node.path };
-      // Inside braces, "password:abc" and the rest of "password: a,bc" both arrive here as a name with no value.
-      if (child.kind === 'empty' && (key.includes(':') || names.some((name) => options[name].declared.secret))) {
+      const advice = suggest(key, names);
+      // "password:abc", and inside braces the rest of "password: a,bc", both arrive here as a name.
+      const stray =
+        child.kind === 'empty' && !advice.startsWith('Did') && names.some((name) => options[name].declared.secret);
+      if (stray || key.includes(':')) {
         throw ConfigError.at(place, 'a name has no value. A colon needs a space after it, and a comma needs quotes.');
       }
-      throw ConfigError.at(place, `unknown option "${key}". ${suggest(key, names)}`);
+      throw ConfigError.at(place, `unknown option "${key}". ${elsewhere?.get(key) ?? advice}`);
     }),
     ...names.map((name) => () => {
       const option = options[name];
-      if (entries.has(name) || !option.required) values[name] = option.parse(childOf(node, name));
+      const given = entries.get(name);
+      // YAML takes the rest of "password: #abc" for a comment, and the default must not quietly stand in for it.
+      if (
+        given?.kind === 'empty' &&
+        option.declared.type.startsWith('text') &&
+        (option.declared.secret || given.commented)
+      ) {
+        throw ConfigError.at(given, 'has no value. Put one that starts with # or & in quotes.');
+      }
+      if (given || !option.required) values[name] = option.parse(childOf(node, name));
       // A misspelt name is the likelier story, and has been told.
       else if (unknown.length === 0)
         throw ConfigError.at(node, `"${name}" is missing. ${option.declared.description}.`);

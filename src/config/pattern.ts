@@ -15,7 +15,8 @@ function compile(source: string): Pattern {
   const { RE2JS } = require('re2js') as typeof import('re2js');
   let expression: InstanceType<typeof RE2JS>;
   try {
-    expression = RE2JS.compile(source, RE2JS.DOTALL);
+    // FogLAMP's manual writes a repeat as {i, j}, which RE2 would take for plain text.
+    expression = RE2JS.compile(source.replace(/\{ *(\d+) *, *(\d*) *\}/g, '{$1,$2}'), RE2JS.DOTALL);
   } catch (error) {
     const cause = (error as Error).message.replace('error parsing regexp: ', '');
     const hint = source.startsWith('*') ? 'Write .* for any text' : 'There are no back-references or look-arounds';

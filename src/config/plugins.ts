@@ -1,4 +1,4 @@
-import { ConfigError, type ConfigNode } from './node';
+import { ConfigError, type ConfigNode, entriesOf } from './node';
 import { childOf, type Options, type Values } from './option';
 import { suggest } from './suggest';
 
@@ -23,7 +23,13 @@ export async function loadPlugin<P>(
   const child = childOf(node, key);
   const types = Object.keys(table);
   const type = child.kind === 'scalar' ? child.text.trim() : child.kind === 'empty' ? fallback : undefined;
-  if (type === undefined) throw ConfigError.at(node, `"${key}" is missing. ${suggest('', types)}`);
+  if (type === undefined) {
+    const typed = [...entriesOf(node).keys()].find((name) => name !== key && suggest(name, [key]).startsWith('Did'));
+    throw ConfigError.at(
+      node,
+      typed ? `unknown option "${typed}". Did you mean "${key}"?` : `"${key}" is missing. ${suggest('', types)}`,
+    );
+  }
   if (!Object.hasOwn(table, type)) {
     throw ConfigError.at({ ...child, path: node.path }, `unknown ${key} "${type}". ${suggest(type, types)}`);
   }

@@ -10,12 +10,20 @@ function guessUtf16(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
   return undefined;
 }
 
+/** Line by line, because a line that one editor added to a UTF-8 file must not spoil the others. */
+function decodeLine(latin1: string): string {
+  const bytes = Buffer.from(latin1, 'latin1');
+  return isUtf8(bytes)
+    ? bytes.toString()
+    : latin1.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+}
+
 /** A text file as any editor may have saved it, with its lines ending in LF. */
 export function decodeText(bytes: Buffer): string {
   const utf16 = guessUtf16(bytes);
   let text: string;
   if (utf16) text = new TextDecoder(utf16).decode(bytes);
   else if (isUtf8(bytes)) text = bytes.toString();
-  else text = bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+  else text = bytes.toString('latin1').replace(/.+/g, decodeLine);
   return text.replace(/^(\ufeff|ï»¿)+/, '').replace(/\r+\n?/g, '\n');
 }

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { ConfigError, type ConfigNode } from './node';
 import { type JsonSchema, Option, type Options, parseOptions, schemaOf, type Values } from './option';
@@ -81,7 +82,11 @@ function measure(type: string, units: Record<string, number>, examples: string) 
   const toNumber = (text: string): number => {
     const compact = text.replace(/\s/g, '').toLowerCase();
     const terms = compact.length > 40 ? [] : [...compact.matchAll(/(\d+(?:\.\d+)?)([a-z]+)/gy)];
-    const whole = terms.length > 0 && terms.map(([term]) => term).join('') === compact;
+    // 1M could be meant as a month.
+    const whole =
+      !/M(?![a-z])/.test(text.replace(/(?<=M)[A-Z]/g, 'x')) &&
+      terms.length > 0 &&
+      terms.map(([term]) => term).join('') === compact;
     if (!whole || !terms.every(([, , unit]) => Object.hasOwn(units, unit))) {
       throw new Error(`expected a ${type} with its unit, such as ${examples}, not "${text}".`);
     }
@@ -123,7 +128,10 @@ export function choice<const T extends string>(description: string, choices: rea
 
 /** A relative path starts at the configuration file's folder. */
 export function path(description: string): Option<string> {
-  return name(description).map((text, node) => resolve(dirname(node.file), text), 'path');
+  return name(description).map(
+    (text, node) => resolve(dirname(node.file), text.replace(/^~(?=\/|$)/, homedir)),
+    'path',
+  );
 }
 
 /** The content of a file, read when the configuration is. */

@@ -1,10 +1,12 @@
 import type { Values } from '../config/option';
+import { suggest } from '../config/suggest';
 import { boolean, choice, group, list, name } from '../config/types';
 import { Layout } from '../reading/layout';
 import { parseNumber } from '../reading/number';
 import type { Value } from '../reading/value';
 import { type Field, splitFields } from './csv-fields';
-import { inferValue, numberOf, timestampOption, withTimestamp } from './fields';
+import { HeaderTracker } from './csv-header';
+import { decimalOption, inferValue, numberOf, timestampOption, withTimestamp } from './fields';
 import { defineFormat, type Sink } from './format';
 import { encodingOption, excerpt, LineDecoder, type LineReader } from './lines';
 
@@ -23,72 +25,95 @@ const column = group(
 const options = {
   columns: list('The fields in order, as names or as `{name, type}`', column).default([]),
   header: boolean('Takes the names from a header line. On by default when there are no `columns`').optional(),
-  separator: name('Between fields. `tab` is a tab, and `space` any run of blanks').default(','),
-  decimal: choice('The decimal mark', ['.', ',']).default('.'),
+  separator: name(
+    'Between fields: `,` by default, or `;` with a decimal comma. Also `tab`, and `space` for any blanks',
+  ).optional(),
+  decimal: decimalOption,
   timestamp: timestampOption,
   encoding: encodingOption,
 };
 
 type Settings = Values<typeof options>;
 
-const NAMED_SEPARATORS: Partial<Record<string, string>> = { tab: '\t', '\\t': '\t', space: ' ' };
+const NAMED_SEPARATORS = new Map(Object.entries({ tab: '\t', '\\t': '\t', space: ' ' }));
+
+const namesOf = (fields: readonly Field[]): string[] => fields.map(({ text }, index) => text || `column${index + 1}`);
 
 class CsvReader implements LineReader {
-  private names: readonly string[] = [];
+  private readonly header: HeaderTracker;
   private types: readonly ColumnType[] = [];
   private layout = Layout.of([]);
   private readonly separator: string;
-  private readonly header: boolean;
   /** Whether a line of plain numbers may take the short way. */
   private plain = false;
-  /** Until a row has fitted the names, they may have come from a start-up banner. */
-  private proven = false;
 
   constructor(
     private readonly options: Settings,
     private readonly sink: Sink,
   ) {
-    const { separator, header, columns } = options;
-    this.separator = Object.hasOwn(NAMED_SEPARATORS, separator) ? (NAMED_SEPARATORS[separator] as string) : separator;
-    this.header = header ?? columns.length === 0;
-    this.name(columns.map((each) => each.name));
+    const { decimal, separator = decimal === ',' ? ';' : ',', header, columns } = options;
+    this.separator = NAMED_SEPARATORS.get(separator) ?? separator;
+    const names = columns.map((each) => each.name);
+    this.header = new HeaderTracker(names, header ?? names.length === 0, () => this.prepare());
+    this.prepare();
   }
 
   line(line: string): void {
-    if (this.plain && this.numbers(line)) return;
+    if (this.plain && !this.header.candidate && this.numbers(line)) return;
+    const problem = this.row(line);
+    if (problem !== undefined) this.sink.discard(`${problem}: ${excerpt(line)}`);
+  }
+
+  /** A board that restarts when its port opens prints its header first. */
+  doubtful(line: string): boolean {
+    const fields = splitFields(line, this.separator) ?? [];
+    return fields.length > 1 && this.countNumbers(fields) === 0 && this.header.text(namesOf(fields), false);
+  }
+
+  interrupt(): void {
+    this.header.interrupt();
+  }
+
+  /** Gives what is wrong with the line, if anything. */
+  private row(line: string): string | undefined {
     const fields = splitFields(line, this.separator);
-    if (!fields) return this.sink.discard(`a quote is out of place: ${excerpt(line)}`);
-    if (this.takeHeader(fields)) return;
-    if (this.names.length === 0)
-      return this.sink.discard(`no header line has come yet; set "columns": ${excerpt(line)}`);
-    if (fields.length !== this.names.length) {
-      return this.sink.discard(`expected ${this.names.length} fields, found ${fields.length}: ${excerpt(line)}`);
+    if (!fields) return 'a quote is out of place';
+    const { columns, timestamp } = this.options;
+    const other = columns.length !== 1 && fields.length === 1 && /[,;|\t]/.exec(line);
+    if (other && this.header.names.length !== 1)
+      return `if this is a row, set "separator" to ${JSON.stringify(other[0])}`;
+    const numbers = this.countNumbers(fields);
+    if (numbers > 0) this.header.row(fields.length, numbers);
+    else if (this.header.text(namesOf(fields), true)) return undefined;
+    const { names } = this.header;
+    if (names.length === 0) return 'no header line has come yet; set "columns"';
+    if (fields.length !== names.length) return `expected ${names.length} fields, found ${fields.length}`;
+    if (timestamp !== undefined && this.layout.indexOf(timestamp) < 0) {
+      return `the header has no timestamp field "${timestamp}". ${suggest(timestamp, names.slice(0, 20))} The row is`;
     }
-    let layout = this.layout;
+
+    const present: string[] = [];
     const values: Value[] = [];
     for (const [index, field] of fields.entries()) {
       const type = this.types[index];
-      if (type === 'skip') continue;
-      const value = field.text === '' ? '' : this.convert(field, type);
-      if (value === undefined)
-        return this.sink.discard(`${this.names[index]} is not of type ${type}: ${excerpt(line)}`);
-      if (value === '') layout = layout.toggle(this.names[index]);
-      else values.push(value);
+      if (type === 'skip' || field.text === '') continue;
+      const value = this.convert(field, type);
+      if (value === undefined) return `${names[index]} is not of type ${type}`;
+      present.push(names[index]);
+      values.push(value);
     }
-    this.proven = true;
-    if (values.length > 0) this.sink.reading(layout, values);
-    else this.sink.discard('every field is empty');
+    if (values.length === 0) return 'every field is empty';
+    this.sink.reading(present.length === this.layout.names.length ? this.layout : Layout.of(present), values);
+    return undefined;
   }
 
-  /** A board that restarts when its port opens prints its header first. A half row may have no digit either. */
-  doubtful(line: string): boolean {
-    const fields = splitFields(line, this.separator);
-    return fields !== undefined && fields.length > 1 && this.takeHeader(fields);
+  private countNumbers(fields: readonly Field[]): number {
+    return fields.reduce((count, { text }) => count + (this.numberIn(text) === undefined ? 0 : 1), 0);
   }
 
   /** The commonest line, read with no string made for each field. False if it is any other. */
   private numbers(line: string): boolean {
-    const count = this.names.length;
+    const count = this.types.length;
     const values = new Array<Value>(count);
     for (let index = 0, from = 0; index < count; index++) {
       const to = index === count - 1 ? line.length : line.indexOf(this.separator, from);
@@ -97,13 +122,14 @@ class CsvReader implements LineReader {
       values[index] = value;
       from = to + this.separator.length;
     }
-    this.proven = true;
+    this.header.row(count, count);
     this.sink.reading(this.layout, values);
     return true;
   }
 
-  private convert({ text }: Field, type: ColumnType): Value | undefined {
-    if (type === 'string') return text;
+  private convert({ text, quoted }: Field, type: ColumnType): Value | undefined {
+    // Quotes round a leading zero mark a code, such as "007".
+    if (type === 'string' || (type === 'auto' && quoted && /^0\d/.test(text))) return text;
     if (type === 'boolean')
       return /^(1|true|on|yes|high)$/i.test(text) || (/^(0|false|off|no|low)$/i.test(text) ? false : undefined);
     const number = this.numberIn(text);
@@ -118,28 +144,14 @@ class CsvReader implements LineReader {
     return numberOf(text.replaceAll('.', '').replace(',', '.'));
   }
 
-  /** True if the line is a header: the names in use, or new ones where those are wanted. */
-  private takeHeader(fields: readonly Field[]): boolean {
-    const names = fields.map(({ text }, index) => text || `column${index + 1}`);
-    if (names.length === this.names.length && names.every((text, index) => text === this.names[index])) {
-      this.proven = true;
-      return true;
-    }
-    if (!this.header || this.proven || (this.options.columns.length === 0 && names.length === this.names.length))
-      return false;
-    if (names.some((text) => this.numberIn(text) !== undefined) || new Set(names).size < names.length) return false;
-    if (this.options.columns.length === 0) this.name(names);
-    else if (names.length === this.names.length) this.proven = true;
-    else return false;
-    return true;
-  }
-
-  private name(names: readonly string[]): void {
-    this.names = names;
+  private prepare(): void {
+    const { names } = this.header;
     this.types = names.map((_, index) => this.options.columns.at(index)?.type ?? 'auto');
     this.layout = Layout.of(names.filter((_, index) => this.types[index] !== 'skip'));
     const numeric = this.types.every((type) => type === 'auto' || type === 'number');
-    this.plain = numeric && names.length > 0 && this.options.decimal === '.' && !/[\d.+eE-]/.test(this.separator);
+    const timed = this.options.timestamp === undefined || names.includes(this.options.timestamp);
+    this.plain =
+      numeric && timed && names.length > 0 && this.options.decimal === '.' && !/[\d.+eE-]/.test(this.separator);
   }
 }
 
@@ -150,8 +162,10 @@ export const csv = defineFormat({
     const names = columns.filter(({ type }) => type !== 'skip').map((each) => each.name);
     const repeated = names.find((each, index) => names.indexOf(each) < index);
     if (repeated !== undefined) throw new Error(`two columns are named "${repeated}".`);
+    const typed = names.find((each) => TYPES.some((type) => each.endsWith(`:${type}`)));
+    if (typed) throw new Error(`write the column ${typed} as { name: ${typed.replace(/:(?=\w+$)/, ', type: ')} }.`);
     if (columns.length === 0 && header === false) throw new Error('give "columns", or set "header: true".');
-    if (separator.includes('"')) throw new Error('the separator cannot hold a quote.');
+    if (separator?.includes('"')) throw new Error('the separator cannot hold a quote.');
     if (columns.length > 0 && timestamp !== undefined && !names.includes(timestamp)) {
       throw new Error(`the timestamp field "${timestamp}" is not one of the columns.`);
     }

@@ -1,4 +1,4 @@
-import { name } from '../config/types';
+import { choice, name } from '../config/types';
 import { parseNumber } from '../reading/number';
 import { timeOfValue } from '../reading/time';
 import type { Value } from '../reading/value';
@@ -8,13 +8,16 @@ import type { Sink } from './format';
 const NOT_A_NUMBER = /^(-?nan|-?inf(inity)?|ovf)$/i;
 
 export function numberOf(text: string): number | bigint | undefined {
-  return parseNumber(text) ?? (NOT_A_NUMBER.test(text) ? NaN : undefined);
+  // Spreadsheets write a true minus sign.
+  return parseNumber(text.replace(/^\u2212/, '-')) ?? (NOT_A_NUMBER.test(text) ? NaN : undefined);
 }
 
 /** A field that has no declared type is a number or a boolean if it looks like one. */
 export function inferValue(text: string): Value {
   return numberOf(text) ?? (/^(true|false)$/i.test(text) ? text.length === 4 : text);
 }
+
+export const decimalOption = choice('The decimal mark', ['.', ',']).default('.');
 
 export const timestampOption = name(
   'The field that holds the time of measurement: ISO 8601, or a count since 1970 in seconds, ms, µs or ns',

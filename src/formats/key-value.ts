@@ -1,6 +1,6 @@
 import { Layout } from '../reading/layout';
 import type { Value } from '../reading/value';
-import { inferValue, numberOf, timestampOption, withTimestamp } from './fields';
+import { decimalOption, inferValue, numberOf, timestampOption, withTimestamp } from './fields';
 import { defineFormat } from './format';
 import { encodingOption, excerpt, LineDecoder } from './lines';
 
@@ -8,10 +8,13 @@ import { encodingOption, excerpt, LineDecoder } from './lines';
 const PAIR = /([^:=,;|\t"]+)[:=] *(?:"([^"]*)"|([^\s,;|]*))/y;
 const GAP = /[\s,;|]*/y;
 const DECIMAL_COMMA = /,\d+(?![^\s,;|])/y;
-const UNIT = String.raw`(?:%(?:RH)?|[°º*]?[CF]|°|K|[mk]?(?:V|A|W|Wh)|[hk]?Pa|m?bar|psi|Hz|rpm|ppm|ppb|lu?x|dBm?|[mck]?m|m?s|k?g|m?[lL])`;
+const UNIT = String.raw`(?:%(?:RH)?|[°º*]?[CF]|°|K|[mk]?(?:V|A|W|Wh)|[hk]?Pa|m?bar|psi|Hz|rpm|ppm|ppb|lu?x|dBm?|[mck]?m|m?s|k?g|m?[lL](?:/(?:s|min|h))?|km/h|m/s|mph|deg|ft)`;
 const JOINED_UNIT = new RegExp(String.raw`^([-+\d.]+)${UNIT}$`);
 /** A unit that stands alone after a number. It is not one if a colon follows. */
 const LOOSE_UNIT = new RegExp(String.raw` +${UNIT}(?![^\s,;|])(?! *[:=])`, 'y');
+
+/** After a number: an unknown unit, or more digits, that would pass for the start of the next name. */
+const STRAY_WORD = /(?: [^\sA-Z,;|:=][^\s,;|:=]*|,\d+) +[^\s:=]/y;
 
 function matchAt(pattern: RegExp, line: string, at: number): RegExpExecArray | null {
   pattern.lastIndex = at;
@@ -19,7 +22,7 @@ function matchAt(pattern: RegExp, line: string, at: number): RegExpExecArray | n
 }
 
 /** The line's pairs, or undefined if any of it is something else. */
-function pairsOf(line: string): Map<string, Value> | undefined {
+function pairsOf(line: string, decimalComma: boolean): Map<string, Value> | undefined {
   const pairs = new Map<string, Value>();
   let at = 0;
   const take = (pattern: RegExp): string => {
@@ -36,9 +39,9 @@ function pairsOf(line: string): Map<string, Value> | undefined {
       quoted === undefined && (bare === '' || (whole.endsWith(` ${bare}`) && /^[a-z_]\w*[:=](?!\/)/i.test(bare)));
     at += whole.length - (empty ? bare.length : 0);
     if (empty) continue;
-    const text = /^[-+]?\d+$/.test(bare) ? bare + take(DECIMAL_COMMA).replace(',', '.') : bare;
+    const text = decimalComma && /^[-+]?\d+$/.test(bare) ? bare + take(DECIMAL_COMMA).replace(',', '.') : bare;
     const value = quoted ?? numberOf(JOINED_UNIT.exec(text)?.[1] ?? '') ?? inferValue(text);
-    if (typeof value === 'number') take(LOOSE_UNIT);
+    if (typeof value === 'number' && take(LOOSE_UNIT) === '' && matchAt(STRAY_WORD, line, at)) return undefined;
     // Two lines run together when a line ending is lost.
     if (pairs.has(name.trim())) return undefined;
     pairs.set(name.trim(), value);
@@ -48,12 +51,12 @@ function pairsOf(line: string): Map<string, Value> | undefined {
 
 export const keyValue = defineFormat({
   summary: 'Each line has pairs such as `a:1 b=2`, parted by spaces, tabs, commas, semicolons or bars.',
-  options: { timestamp: timestampOption, encoding: encodingOption },
-  create({ timestamp, encoding }, output) {
+  options: { decimal: decimalOption, timestamp: timestampOption, encoding: encodingOption },
+  create({ decimal, timestamp, encoding }, output) {
     const sink = withTimestamp(timestamp, output);
     return new LineDecoder(encoding, sink, {
       line(line) {
-        const pairs = pairsOf(line);
+        const pairs = pairsOf(line, decimal === ',');
         if (pairs) sink.reading(Layout.of([...pairs.keys()]), [...pairs.values()]);
         else sink.discard(`expected pairs such as a:1 b=2, each name once: ${excerpt(line)}`);
       },

@@ -11,6 +11,7 @@ export interface LineReader {
   line(text: string): void;
   /** Takes a line whose start may have been missed. True if the format could tell that it is whole, and used it. */
   doubtful?(text: string): boolean;
+  interrupt?(): void;
 }
 
 const [LF, CR] = [0x0a, 0x0d];
@@ -54,6 +55,7 @@ export class LineDecoder implements Decoder {
     if (this.length > 0) this.sink.discard('a line was cut off');
     this.length = 0;
     this.aligned = false;
+    this.reader.interrupt?.();
   }
 
   align(): void {

@@ -35,6 +35,7 @@ interface PartConfig<P> {
 
 export interface SourceConfig extends PartConfig<Source> {
   readonly asset: string;
+  readonly givenAsset?: string;
   readonly createDecoder?: (sink: Sink) => Decoder;
 }
 
@@ -57,6 +58,7 @@ export interface Plugins {
 }
 
 const MOST_PARTS = 256;
+const FORMAT_ADVICE = new Map(['columns', 'header', 'separator'].map((name) => [name, 'It needs "format: csv".']));
 
 /** A key that is read apart from the options beside it. */
 const readElsewhere = new Option({ type: '', description: '', schema: {}, read: () => undefined, optional: true });
@@ -91,6 +93,7 @@ function parsePart<C extends Options>(
   const values = parseOptions(
     { ...Object.fromEntries([...other.map((key) => [key, readElsewhere] as const), ...own]), ...common },
     node,
+    other.includes('format') ? FORMAT_ADVICE : undefined,
   );
   for (const plugin of plugins) reportAt(node, () => plugin.check?.(values));
   return values;
@@ -130,7 +133,18 @@ async function readSource(name: string, node: ConfigNode, plugins: Plugins): Pro
   ]);
   const { enabled, asset = name } = options;
   const createDecoder = format && ((sink: Sink): Decoder => format.create(options, sink));
-  return { name, type, enabled, plugin, options, steps, asset, createDecoder, fingerprint: fingerprint(node) };
+  return {
+    name,
+    type,
+    enabled,
+    plugin,
+    options,
+    steps,
+    asset,
+    givenAsset: options.asset,
+    createDecoder,
+    fingerprint: fingerprint(node),
+  };
 }
 
 const selecting = (asset: Pattern): Step => ({

@@ -16,6 +16,7 @@ const RETRY_MS = [100, 500] as const;
 /** Runs one source: its readings go through its filters into the buffer, and are counted. */
 export class SourceRunner implements Intake {
   readonly asset: string;
+  readonly givenAsset?: string;
   readonly supervisor: Supervisor;
   /** Why input was last discarded. */
   lastDiscard: string | undefined;
@@ -30,6 +31,7 @@ export class SourceRunner implements Intake {
     private readonly counters: Counters,
   ) {
     this.asset = config.asset;
+    this.givenAsset = config.givenAsset;
     this.ingested = counters.get('source', config.name);
     this.chain = new FilterChain(config.steps, { dropped: () => {}, failed: (reason) => this.discard(reason) });
     const part = { start: (session: Session) => config.plugin.start(config.options, this, session) };

@@ -5,11 +5,18 @@ import { HttpError } from './server';
 export class BodyReader {
   private held = 0;
 
-  constructor(private readonly limit: number) {}
+  constructor(
+    private readonly limit: number,
+    private readonly onTooLarge: (reason: string) => void,
+  ) {}
 
   /** The body counts against the shared limit until `use` has finished. */
   async read<T>(request: IncomingMessage, use: (body: Buffer) => Promise<T>): Promise<T> {
-    const tooLarge = (): HttpError => new HttpError(413, `the body is over the limit of ${this.limit} bytes`);
+    const tooLarge = (): HttpError => {
+      const reason = `the body is over the limit of ${this.limit} bytes`;
+      this.onTooLarge(reason);
+      return new HttpError(413, reason);
+    };
     if (Number(request.headers['content-length']) > this.limit) throw tooLarge();
     const chunks: Buffer[] = [];
     let length = 0;

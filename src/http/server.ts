@@ -70,12 +70,12 @@ export async function serveHttp({ scope, net, log }: Session, address: Address, 
   const server = createServer({ keepAliveTimeout: HEADERS_MS - 5000 }, (request, response) => {
     const stream = request.socket;
     allow(stream, EXCHANGE_MS);
-    const sent = new Promise((resolve) => response.once('close', resolve)).then(() => {
-      answering.delete(sent);
-      allow(stream, HEADERS_MS);
-    });
+    // A pipelined answer that never got its turn has no close of its own.
+    const closed = new Promise((resolve) => response.once('close', resolve));
+    const sent = answer(request, response).then(() => (response.socket ? closed : undefined));
     answering.add(sent);
-    void answer(request, response);
+    void sent.then(() => answering.delete(sent));
+    response.once('finish', () => allow(stream, HEADERS_MS));
   });
   // A client that half-closes after its request, as netcat does, still gets the answer.
   Object.assign(server, { httpAllowHalfOpen: true });

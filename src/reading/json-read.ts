@@ -1,6 +1,9 @@
 import { parseNumber } from './number';
 import { DataBuffer, Image, Matrix, type Value } from './value';
 
+/** Each takes a hundred times its two characters in memory. The top three levels are an envelope, and are let go. */
+const MOST_NESTED = 50_000;
+
 const IMAGE = /^__DPIMAGE:(0|[1-9]\d{0,8}),(0|[1-9]\d{0,8}),(0|[1-9]\d{0,2})_(.*)$/;
 const DATA_BUFFER = /^__DATABUFFER:([1-9])(.*)$/;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
@@ -33,6 +36,7 @@ function binaryOrText(text: string): Value {
 
 class Parser {
   private at = 0;
+  private nested = 0;
 
   constructor(
     private readonly text: string,
@@ -66,6 +70,8 @@ class Parser {
     }
     if (next === '{' || next === '[') {
       if (depth >= this.mostDepth) throw new SyntaxError(`JSON is nested more than ${this.mostDepth} deep`);
+      if (depth > 2 && ++this.nested > MOST_NESTED)
+        throw new SyntaxError(`JSON has over ${MOST_NESTED} nested arrays and objects`);
       this.at++;
       return next === '{' ? this.object(depth + 1) : this.array(depth + 1);
     }

@@ -10,16 +10,19 @@ let sharedCharacters = 0;
 /** The ordered names of a reading's datapoints. Like readings share one, so what follows from it is worked out once. */
 export class Layout {
   readonly weight: number;
-  /** What precedes each value in JSON. */
-  readonly jsonKeys: readonly string[];
-  private readonly places: Map<string, number>;
-  private readonly derived = new Map<string, Layout>();
+  // Made on first use: a sender can give every reading a layout of its own.
+  private keys: readonly string[] | undefined;
+  private places: Map<string, number> | undefined;
+  private derived: Map<string, Layout> | undefined;
 
   private constructor(readonly names: readonly string[]) {
-    this.places = new Map(names.map((name, index) => [name, index]));
-    if (this.places.size < names.length) throw new Error('two datapoints have the same name');
+    if (new Set(names).size < names.length) throw new Error('two datapoints have the same name');
     this.weight = names.reduce((sum, name) => sum + weigh(name), 8);
-    this.jsonKeys = names.map((name, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`);
+  }
+
+  /** What precedes each value in JSON. */
+  get jsonKeys(): readonly string[] {
+    return (this.keys ??= this.names.map((name, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`));
   }
 
   static of(names: readonly string[]): Layout {
@@ -28,7 +31,7 @@ export class Layout {
     if (!layout) {
       sharedCharacters += key.length + 64;
       if (sharedCharacters > MOST_SHARED_CHARACTERS) {
-        for (const old of shared.values()) old.derived.clear();
+        for (const old of shared.values()) old.derived = undefined;
         shared.clear();
         sharedCharacters = key.length;
       }
@@ -38,15 +41,17 @@ export class Layout {
   }
 
   indexOf(name: string): number {
-    return this.places.get(name) ?? -1;
+    return (this.places ??= new Map(this.names.map((each, index) => [each, index]))).get(name) ?? -1;
   }
 
   /** This layout without `name` if it has it, and otherwise with it at the end. */
   toggle(name: string): Layout {
-    let layout = this.derived.get(name);
+    let layout = this.derived?.get(name);
     if (!layout) {
-      layout = Layout.of(this.places.has(name) ? this.names.filter((other) => other !== name) : [...this.names, name]);
-      if (this.derived.size < MOST_DERIVED) this.derived.set(detach(name), layout);
+      layout = Layout.of(
+        this.indexOf(name) >= 0 ? this.names.filter((other) => other !== name) : [...this.names, name],
+      );
+      if ((this.derived ??= new Map()).size < MOST_DERIVED) this.derived.set(detach(name), layout);
     }
     return layout;
   }

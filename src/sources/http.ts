@@ -16,14 +16,15 @@ import { defineSource, type Inlet } from './source';
 /** The array, one of its objects, and `readings`. */
 const ENVELOPE_DEPTH = 3;
 
-function readingOf(item: Value, arrived: number): Reading {
+function readingOf(item: Value, arrived: number, fallback: string | undefined): Reading {
   if (!(item instanceof Map)) throw new Error('expected an object');
-  const asset = item.get('asset');
+  const asset = item.get('asset') ?? fallback;
   const datapoints = item.get('readings') ?? item.get('sensor_values');
   const given = item.get('timestamp') ?? NaN;
   const timestamp = Number.isNaN(given) ? arrived : timeOfValue(given);
   if (typeof asset !== 'string' || asset === '') throw new Error('"asset" must be a name');
-  if (!(datapoints instanceof Map)) throw new Error('"readings" must be an object');
+  if (!(datapoints instanceof Map) || datapoints.size === 0)
+    throw new Error('"readings" must be an object with at least one key');
   if (timestamp === undefined) throw new Error('"timestamp" must be a time such as 2026-03-01T12:00:00.123456Z');
   return Reading.of(asset, datapoints, arrived, timestamp);
 }
@@ -39,7 +40,7 @@ function readingsOf(body: Buffer, intake: Inlet): Reading[] {
     parseJsonArray(body.toString().replace(/^\ufeff/, ''), MOST_DEPTH + ENVELOPE_DEPTH, (item) => {
       count++;
       try {
-        if (problem === undefined) readings.push(readingOf(item, arrived));
+        if (problem === undefined) readings.push(readingOf(item, arrived, intake.givenAsset));
       } catch (error) {
         problem = `reading ${count}: ${messageOf(error)}`;
       }
@@ -65,7 +66,7 @@ export const http = defineSource({
     return { push: (bytes) => chunks.push(bytes), end: () => intake.emit(readingsOf(Buffer.concat(chunks), intake)) };
   },
   async start({ listen, token, maxBody }, intake, session) {
-    const bodies = new BodyReader(maxBody);
+    const bodies = new BodyReader(maxBody, (reason) => intake.discard(reason));
     const ingest = async (body: Buffer): Promise<unknown> => {
       const stored = intake.store(readingsOf(body, intake));
       try {

@@ -5,10 +5,16 @@ import { defineSource } from './source';
 /** A device that only speaks when asked needs less silence to show that it is between lines. */
 const QUIET_BEFORE_POLL_MS = 250;
 
+/** YAML reads escapes only inside double quotes, and no device wants a backslash and an r. */
+const unescape = (text: string): string =>
+  text.replace(/\\(r|n|x[\da-fA-F]{2})/g, (_, code: string) =>
+    code === 'r' ? '\r' : code === 'n' ? '\n' : String.fromCharCode(parseInt(code.slice(1), 16)),
+  );
+
 const poll = group(
   'For a device that must be asked',
   {
-    command: name('Sent as it is. In double quotes, `\\r`, `\\n` and `\\x05` are bytes'),
+    command: name('The bytes to send, in which `\\r`, `\\n` and `\\x05` are escapes').map(unescape),
     every: duration('Time between commands', { min: '10ms' }).default('1s'),
   },
   'command',

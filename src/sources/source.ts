@@ -8,6 +8,8 @@ import type { Reading } from '../reading/reading';
 export interface Intake {
   /** The `asset` option, or the source's name. */
   readonly asset: string;
+  /** The `asset` option alone, for a source whose input names its own assets. */
+  readonly givenAsset?: string;
   /** The time of arrival for readings that are handed over in this turn of the event loop. */
   now(): number;
   /** For readings that cannot be asked for again. Any that the buffer refuses are counted and logged. */
@@ -21,7 +23,7 @@ export interface Intake {
 }
 
 /** The part of an intake that a preview has too. */
-export type Inlet = Pick<Intake, 'now' | 'emit' | 'discard'>;
+export type Inlet = Pick<Intake, 'givenAsset' | 'now' | 'emit' | 'discard'>;
 
 export interface Source<O extends Options = Options> extends Plugin<O> {
   /** The source delivers bytes, and takes a `format` and that format's options. */

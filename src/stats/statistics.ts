@@ -104,9 +104,10 @@ export class Statistics {
       counter,
     ]);
     if (!keys) return all.sort(([a], [b]) => (a < b ? -1 : 1));
+    const byKey = new Map(all.filter(([, id]) => id[0] === 'a').map((entry) => [entry[0].toUpperCase(), entry]));
+    for (const entry of all) byKey.set(entry[0], entry);
     return keys.flatMap((key): typeof all => {
-      const found =
-        all.find(([own]) => own === key) ?? all.find(([own, id]) => id[0] === 'a' && own.toUpperCase() === key);
+      const found = byKey.get(key);
       return found ? [[key, found[1], found[2]]] : [];
     });
   }

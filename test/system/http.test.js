@@ -38,6 +38,7 @@ t.test('a bad request stores nothing, and says what is wrong', async (t) => {
     [JSON.stringify(good), 400, /expected a JSON array/],
     [`[${JSON.stringify(good)},`, 400, /not valid JSON/],
     ['['.repeat(100_000), 400, /nested/],
+    [[{ ...good, readings: { x: Array(60_000).fill([]) } }], 400, /over 50000 nested/],
     [Buffer.of(0xff), 400, /not UTF-8/],
     [' '.repeat(5e6), 413, /over the limit/],
   ];
@@ -50,7 +51,7 @@ t.test('a bad request stores nothing, and says what is wrong', async (t) => {
   t.equal(chunked.status, 413, 'also with no length given');
   t.equal((await gateway.post([good], { Origin: 'http://example.invalid' })).status, 403);
   t.equal((await fetch(gateway.web)).status, 405);
-  t.hasStrict(await gateway.counters(), { READINGS: 0, DISCARDED: 10 });
+  t.hasStrict(await gateway.counters(), { READINGS: 0, DISCARDED: 13 });
   t.equal((await gateway.post([])).status, 200);
   t.equal((await gateway.post([good])).status, 200);
 });

@@ -125,13 +125,13 @@ t.test('unplugging in mid-stream is noticed, and leaves the processor idle', asy
 });
 
 t.test('line settings reach the port, and the first answer to a poll counts', async (t) => {
-  const poll = { command: 'READ\xb5\r', every: '50ms' };
+  const poll = { command: 'READ\xb5\\r', every: '50ms' };
   const { device, got } = await setUp(t, { baud: 19200, stopBits: 2, flowControl: 'rts-cts', hangUp: false, poll });
   t.match(
     execFileSync('stty', ['-a', '-F', device.path], { encoding: 'utf8' }),
     /speed 19200 baud[^]* -hupcl cstopb .* crtscts/,
   );
-  await until('it has asked twice', () => device.heard().startsWith(poll.command.repeat(2)));
+  await until('it has asked twice', () => device.heard().startsWith('READ\xb5\r'.repeat(2)));
   await device.write('23.5\r');
   await got.count(1);
   t.same(got.values('value'), [23.5]);

@@ -116,7 +116,7 @@ const CASES = {
   'a disabled filter does nothing': [{ type: 'scale', factor: 2, enabled: false }, { a: 1 }, { a: 1 }],
   'an asset expression must match the whole name': [{ type: 'scale', factor: 2, asset: 'pu|mp' }, { a: 1 }, { a: 1 }],
   'an asset expression has POSIX classes': [
-    { type: 'scale', factor: 2, asset: '^[[:lower:]]{2,4}$' },
+    { type: 'scale', factor: 2, asset: '^[[:lower:]]{2, 4}$' },
     { a: 1 },
     { a: 2 },
   ],

@@ -104,7 +104,7 @@ const CASES = {
   ],
   'key-value reads what sketches print': [
     { format: 'key-value' },
-    'a:1 b=2\nTemp: 21.50 °C, Soil moisture: 40%\tpump=on\nx = -1;y="a b"|t:12:30\nv=21,5 a= b=2\n',
+    'a:1 b=2\nTemp: 21.50 °C, Soil moisture: 40%\tpump=on\nx = -1;y="a b"|t:12:30\nv=21.5 km/h a= b=2\n',
     [
       { a: 1, b: 2 },
       { Temp: 21.5, 'Soil moisture': 40, pump: 'on' },
@@ -113,6 +113,31 @@ const CASES = {
     ],
   ],
   'key-value does not take a name for a unit': [{ format: 'key-value' }, 'V:12 A:3 W = 36\n', [{ V: 12, A: 3, W: 36 }]],
+  'key-value has a decimal comma': [{ format: 'key-value', decimal: ',' }, 'a=1,5, b=2\n', [{ a: 1.5, b: 2 }]],
+  'key-value does not guess': [
+    { format: 'key-value' },
+    'n=1,234\nn=1,234 b=1\nv: 5 knots dir: 2\n',
+    Array(3).fill(/expected pairs/),
+  ],
+  'csv finds its header after banners of any width': [
+    { format: 'csv' },
+    'Hello\nWait,please\nt,h\n1,2\n',
+    [
+      { Wait: 't', please: 'h' },
+      { t: 1, h: 2 },
+    ],
+  ],
+  'csv names the separator that it seems to need': [
+    { format: 'csv' },
+    't;h\n1;2\n',
+    Array(2).fill(/set "separator" to ";"/),
+  ],
+  'csv says when the header lacks the timestamp': [
+    { format: 'csv', timestamp: 'Time' },
+    'time,t\n1,2\n',
+    [/Did you mean "time"/],
+  ],
+  'csv keeps a quoted code as text': [ab, '"007",\u22123\n', [{ a: '007', b: -3 }]],
   'key-value discards anything else': [
     { format: 'key-value' },
     'Starting up\n1.5\na=1 oops\na=1 a=2\n',
@@ -153,6 +178,20 @@ t.test('half a line is never a reading', async (t) => {
     json.push(line);
   }
   t.match(json.found, [/not valid JSON/, { a: 2 }], 'but a first line of JSON shows whether it is whole');
+});
+
+t.test('a header may change when the device is plugged in again', async (t) => {
+  const { found, decoder, push } = decoding(await serialSource({ format: 'csv' }));
+  for (const text of ['mp,h\nt,h\n1,2\n', '\nh,t\n3,4\n', '\nBooting\n5,6\n', 'a,b,c\n7,8,9\n']) {
+    decoder.interrupt();
+    push(text);
+  }
+  t.strictSame(found, [
+    { t: 1, h: 2 },
+    { h: 3, t: 4 },
+    { h: 5, t: 6 },
+    { a: 7, b: 8, c: 9 },
+  ]);
 });
 
 t.test('a line of 64 KiB is read, and a longer one is discarded once', async (t) => {
