@@ -39,7 +39,7 @@ const MOST_UNWRITTEN = 8 * 1024 * 1024;
 const HEAVIEST_READING = 8 * 1024 * 1024;
 /** Its times and its place among the series of a block. */
 const READING_WEIGHT = 24;
-const CLOCK_CHECK_MS = 1000;
+const CHECK_MS = 1000;
 
 /** Readings in order of arrival, on the card or on their way to it, with a cursor for each output. */
 export class ReadingBuffer implements Contents {
@@ -81,7 +81,10 @@ export class ReadingBuffer implements Contents {
       log.info(`the clock has been set: moved the times of earlier readings by ${(shift / 1e6).toFixed(1)} s`);
     this.stamps = new Stamps(scope.clock, state.stretches, () => this.tail.head, corrected);
     this.stamps.check();
-    scope.every(CLOCK_CHECK_MS, () => this.stamps.check());
+    scope.every(CHECK_MS, () => {
+      this.stamps.check();
+      this.ids.mend();
+    });
     this.writer = new Writer(this, folder, log, state);
     this.flusher = new Flusher(this, this.writer, scope, log);
   }
@@ -239,9 +242,9 @@ export class ReadingBuffer implements Contents {
 
   /** Once full it stays full until something is delivered, so that what it keeps has no gaps. */
   private admit(weight: number): void {
-    if (weight > this.limits.maxSize / 2)
-      throw new Refusal('so many readings at once would not fit in the buffer', true);
+    if (weight > this.writer.capacity) throw new Refusal('so many readings at once would not fit in the buffer', true);
     const { confirmed } = this.cursors;
+    if (this.cardTrouble !== undefined && !this.writer.hasRoom(weight)) this.shedHistory();
     if (!this.full && this.writer.hasRoom(weight)) return void (this.fullAt = undefined);
     // With nothing to wait for, the next commit makes room.
     if (confirmed < this.tail.head) this.fullAt = confirmed;

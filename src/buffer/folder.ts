@@ -1,4 +1,15 @@
-import { closeSync, existsSync, linkSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  linkSync,
+  openSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../log/printable';
 import type { Logger } from '../log/logger';
@@ -7,13 +18,15 @@ import { bootId, readSystemFile } from '../os/kernel';
 import { errorCode } from '../os/libc';
 import { inspect } from './inspect';
 import { costOf, Kind, PAGE } from './record';
+import { Space } from './space';
 import { FORMAT, freshState, packJson, refuseIfNewer, type State, StoreRefused, unpackJson } from './state';
 import { type Put, Store } from './store';
 
 /** What a card that is full, read-only or failing answers. Anything else is a mistake in setting the gateway up. */
 const CARD_TROUBLE = ['ENOSPC', 'EDQUOT', 'EFBIG', 'EROFS', 'EIO', 'EPERM'];
 const COPY_BYTES = 1024 * 1024;
-const COPY_SLACK = 32 * PAGE;
+const COPY_SLACK = 24 * PAGE;
+const LEAST_FREE = 512 * 1024;
 
 export function explainCardError(error: unknown): string {
   const code = errorCode(error);
@@ -33,6 +46,7 @@ export class DataFolder {
   private lock: number | undefined;
   private state: State | undefined;
   private suspect = false;
+  private awaitingRepair = false;
 
   constructor(
     readonly path: string,
@@ -65,12 +79,19 @@ export class DataFolder {
     if (this.store?.writable) return this.store;
     this.takeLock();
     if (!this.store) {
+      // Searching the file takes long, and is no use until the card will take the copy.
+      if (this.awaitingRepair) this.demandRoom();
       const thorough = this.suspect || readSystemFile(this.marker) === bootId();
       const exists = existsSync(this.file);
       // The inspection knows only the 64-bit layout.
       const damage = exists && process.arch !== 'arm' ? inspect(this.file, thorough) : undefined;
       if (!exists) await this.replace(freshState(), []);
-      else if (damage !== undefined || statSync(this.file).size > 1.1 * maxSize) await this.rebuild(maxSize, damage);
+      else if (damage !== undefined) await this.rebuild(maxSize, damage);
+      else if (statSync(this.file).size > 1.1 * maxSize) {
+        await this.rebuild(maxSize).catch((error) =>
+          this.log.warn(`cannot shrink the store: ${explainCardError(error)}`),
+        );
+      }
     }
     let refusal: Error | undefined;
     try {
@@ -114,6 +135,11 @@ export class DataFolder {
     }
   }
 
+  private demandRoom(): void {
+    accessSync(this.path, constants.W_OK);
+    if (freeSpace(this.path) < LEAST_FREE) throw cardIsFull();
+  }
+
   private takeLock(): void {
     if (this.lock !== undefined) return;
     makeFolder(this.path);
@@ -126,21 +152,22 @@ export class DataFolder {
   }
 
   /** Copies what is readable into a new file. An LMDB file never shrinks, so a lowered `maxSize` comes this way too. */
-  private async rebuild(maxSize: number, damage: string | undefined): Promise<void> {
+  private async rebuild(maxSize: number, damage?: string): Promise<void> {
     const { Salvage } = await import('./salvage');
     const aside = join(this.path, 'data.damaged');
-    const free = freeSpace(this.path) - 4 * COPY_SLACK;
-    const room = Math.min(maxSize - 2 * COPY_SLACK, free);
-    if (damage === undefined && free < maxSize) return;
+    const free = freeSpace(this.path) - LEAST_FREE;
+    const room = damage === undefined ? new Space().limit(maxSize) : free;
+    if (damage === undefined && (free < maxSize || this.state)) return;
     const salvage = new Salvage(this.file, room);
     try {
       const { state, lost } = salvage;
       // Shrinking is no reason to drop a reading that is still to be sent. It can wait for a later start.
       if (damage === undefined && lost.unsent > 0) return;
       // If the card will not take the copy now, the state is still the one to go on from.
-      this.state ??= state;
-      if (room < 0) throw cardIsFull();
+      if (damage !== undefined) this.state ??= state;
+      this.awaitingRepair = damage !== undefined;
       await this.replace(state, salvage.puts(), damage === undefined ? undefined : aside);
+      this.awaitingRepair = false;
       if (damage === undefined) return this.log.info(`shrank ${this.file} to fit maxSize`);
       this.log.error(
         `${this.file} was damaged: ${damage}. Saved ${state.stored} readings into a new store; ${lost.all} are known ` +
@@ -155,7 +182,7 @@ export class DataFolder {
   private async replace(state: State, records: Iterable<Put>, keepOldAs?: string): Promise<void> {
     const draft = join(this.path, 'data.new');
     rmSync(draft, { force: true });
-    if (freeSpace(this.path) < 4 * COPY_SLACK) throw cardIsFull();
+    this.demandRoom();
     writeFileSync(draft, '', { mode: 0o640 });
     const store = new Store(draft, true);
     try {

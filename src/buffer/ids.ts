@@ -52,6 +52,11 @@ export class Ids {
     return this.next - count;
   }
 
+  /** Tries again if the card would not take the last lease. */
+  mend(): void {
+    if (this.next > this.leaseEnd && !this.renewal) this.leaseNow();
+  }
+
   async close(): Promise<void> {
     await this.renewal;
   }

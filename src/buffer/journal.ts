@@ -37,8 +37,9 @@ export class Journal<Entry> {
     return this.characters >= RECORD_CHARACTERS;
   }
 
-  get state(): JournalState {
-    return { next: this.next, pending: this.pending.map(({ entry }) => entry) };
+  /** Its state for a commit that has no room for pending entries. */
+  get bare(): JournalState {
+    return { next: this.next, pending: [] };
   }
 
   get size(): number {
@@ -65,8 +66,8 @@ export class Journal<Entry> {
   /** This journal's share of a commit. `done` is to be called if that succeeds. */
   prepare(allowance: number): { puts: Put[]; removals: Removal[]; state: JournalState; done: () => void } {
     const { kind } = this;
-    if (!this.ripe) return { puts: [], removals: [], state: this.state, done: () => {} };
-    const entries = [...this.state.pending];
+    const entries = this.pending.map(({ entry }) => entry);
+    if (!this.ripe) return { puts: [], removals: [], state: { next: this.next, pending: entries }, done: () => {} };
     const last = this.pending[entries.length - 1];
     let record = packJson(entries);
     while (entries.length > 0 && costOf(record.length) > allowance) {

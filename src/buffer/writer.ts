@@ -22,6 +22,9 @@ export interface Contents {
   describe(head: number): Pick<State, 'nextId' | 'cursors' | 'stretches' | 'notes'>;
 }
 
+const LOOK_AHEAD = 4 * 1024 * 1024;
+/** What an empty store has in use, and some to spare. */
+const EMPTY_STORE = 8 * PAGE;
 const LONGEST_PURGE_DELAY_MS = 600_000;
 
 /** Makes one commit at a time: blocks from the tail, the purge that makes room for them, journals and the state. */
@@ -32,6 +35,8 @@ export class Writer {
   writing: number;
   /** Undelivered readings that were purged, most recently. */
   private lost = { from: 0, to: 0 };
+  /** History that is known to be there for the taking, below position `end`. Counting it means reading it. */
+  private spare = { bytes: 0, end: 0 };
   private generation: number;
   private used: number;
   private readonly space = new Space();
@@ -59,15 +64,25 @@ export class Writer {
     return store !== undefined && planPurge(store, this.request({ expiry }), 1).removals.length > 0;
   }
 
+  /** The most that `hasRoom` would allow in an empty store. */
+  get capacity(): number {
+    const { limits, journals } = this.contents;
+    return this.space.limit(limits.maxSize) - journals.length * journalAllowance(limits.maxSize) - EMPTY_STORE;
+  }
+
   /** Whether `bytes` more would fit without losing an undelivered reading. */
   hasRoom(bytes: number): boolean {
-    const { limits, tail, journals } = this.contents;
+    const { limits, tail, journals, cursors } = this.contents;
     const allowance = journalAllowance(limits.maxSize);
     let wanted = this.used + tail.sealedCost + tail.looseWeight + bytes - this.space.limit(limits.maxSize);
     if (wanted + journals.length * allowance <= 0) return true;
     for (const journal of journals) wanted += Math.max(0, allowance - journal.size);
     const { store } = this.folder;
-    return wanted <= 0 || (store !== undefined && planPurge(store, this.request({ wanted }), Infinity).bytes >= wanted);
+    if (store && (this.spare.bytes < wanted || this.spare.end > cursors.confirmed)) {
+      const { bytes, end } = planPurge(store, this.request({ wanted: wanted + LOOK_AHEAD }), Infinity);
+      this.spare = { bytes, end };
+    }
+    return wanted <= this.spare.bytes;
   }
 
   /** Counts these positions as never sent, once even if several outputs miss them. */
@@ -110,7 +125,7 @@ export class Writer {
       purged: totals.purged + purge.readings,
       purgedUnsent: totals.purgedUnsent + purge.unsent,
       journals: Object.fromEntries(
-        journals.map((journal, at) => [journal.kind, fits ? shares[at].state : journal.state]),
+        journals.map((journal, at) => [journal.kind, fits ? shares[at].state : journal.bare]),
       ),
       ...this.contents.describe(head),
     };
@@ -184,8 +199,9 @@ export class Writer {
     );
   }
 
-  private account({ readings, unsent, end }: Purge): void {
+  private account({ readings, unsent, end, bytes }: Purge): void {
     const { totals } = this.contents;
+    this.spare.bytes = Math.max(0, this.spare.bytes - bytes);
     totals.stored -= readings;
     totals.purged += readings;
     if (unsent === 0) return;

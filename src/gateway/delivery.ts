@@ -1,40 +1,30 @@
+import { messageOf } from '../log/printable';
+import type { Cancel } from '../loop/scope';
 import type { Session } from '../net/session';
 import { errorCode } from '../os/libc';
-import type { Link, Receipt } from '../outputs/output';
+import type { Link } from '../outputs/output';
 import type { Reading } from '../reading/reading';
-import { messageOf } from '../log/printable';
 import { BatchLimit } from './batch-limit';
+import { Message } from './message';
 import type { Outbox } from './outbox';
+import { Proof } from './proof';
 import { Suspicion } from './suspicion';
-
-class Message implements Receipt {
-  count = 0;
-  mark = 0;
-  accepted = false;
-  refusal: string | undefined;
-  /** Upstream has taken something sent after this, so its refusal is about the message. */
-  proven = false;
-
-  constructor(
-    readonly readings: readonly Reading[],
-    readonly from: number,
-  ) {}
-
-  accept(): void {
-    this.accepted = true;
-  }
-
-  refuse(reason: string, certain = false): void {
-    this.refusal = reason;
-    this.proven ||= certain;
-  }
-}
 
 export interface Outcomes {
   sent(count: number): void;
   setAside(reading: Reading, reason: string): void;
   /** The link works, so a retry need not wait long. */
   alive(): void;
+}
+
+interface Connection {
+  readonly link: Link;
+  readonly session: Session;
+  /** It began with proof that upstream takes messages. */
+  readonly proven: boolean;
+  proving?: boolean;
+  resuming?: boolean;
+  filling?: Cancel;
 }
 
 /** A batch that is not full waits at most this long, and only while another message is on its way. */
@@ -47,21 +37,20 @@ const FETCHES_A_TURN = 4;
 /** The codes of a session's end that may be an answer to the last message. */
 const HANG_UPS = ['ECONNRESET', 'EPIPE'];
 const PROBE_GAP_MS = 150;
-/** After this many readings in a row have been set aside, only an accepted reading proves that upstream works. */
-const MOST_SET_ASIDE_IN_A_ROW = 100;
+/** A reading is set aside after this many refusals, each followed by proof that upstream takes other things. */
+const REFUSALS = 3;
 
 /** Moves one output's readings from its outbox to its link, and its cursor after upstream's answers. */
 export class Delivery {
-  private current: { link: Link; session: Session; probeTaken: boolean } | undefined;
-  /** Messages in order of sending, from the oldest that is not settled. */
+  private current: Connection | undefined;
+  /** Messages in order, from the oldest that is not settled. */
   private flight: Message[] = [];
   private readingsInFlight = 0;
+  /** Some message in flight has been refused. No new one goes until that is cleared up. */
+  private troubled = false;
   private readonly limit = new BatchLimit();
   private readonly suspicion = new Suspicion();
-  private setAsideInARow = 0;
-  private probing = false;
-  private stopFilling: (() => void) | undefined;
-  private resuming = false;
+  private readonly proof = new Proof();
   private onIdle: (() => void) | undefined;
 
   constructor(
@@ -71,13 +60,13 @@ export class Delivery {
 
   async begin(link: Link, session: Session): Promise<void> {
     const { suspicion } = this;
-    let taken = false;
-    for (let probes = suspicion.careful ? suspicion.strikes + 1 : 0; probes > 0 && !session.scope.closed; probes--) {
+    let proven = false;
+    for (let probes = suspicion.careful ? suspicion.strikes + 1 : 0; probes > 0; probes--) {
       await session.scope.sleep(suspicion.strikes * PROBE_GAP_MS);
-      taken = await link.probe();
+      if (!session.scope.closed) proven = await this.proof.seek(link);
     }
     if (session.scope.closed) return;
-    this.current = { link, session, probeTaken: taken };
+    this.current = { link, session, proven };
     this.pump();
   }
 
@@ -85,9 +74,8 @@ export class Delivery {
   end(cause: unknown): void {
     this.settle();
     if (cause !== undefined) this.blame(cause);
-    this.current = this.stopFilling = undefined;
-    this.probing = this.resuming = false;
-    this.rewind();
+    [this.current, this.flight, this.readingsInFlight, this.troubled] = [undefined, [], 0, false];
+    this.outbox.rewind();
     this.onIdle?.();
   }
 
@@ -102,41 +90,33 @@ export class Delivery {
 
   /** Takes in upstream's answers, and sends what there is room for. */
   pump(partial = false): void {
-    if (!this.current) return;
-    const { link, session } = this.current;
+    const { current } = this;
+    if (!current) return;
     try {
       this.settle();
-      const more = !this.onIdle && this.fill(link, session, partial);
-      link.flush();
-      if (this.settle() || more) this.resumeSoon(session);
+      let more = false;
+      if (this.troubled) this.clearUp(current);
+      else if (!this.onIdle) more = this.fill(current, partial);
+      current.link.flush();
+      // A link may answer at once.
+      if (this.settle() || more) this.resumeSoon(current);
       else if (this.flight.length === 0) this.onIdle?.();
-      else if (this.flight[0].refusal !== undefined) this.seekProof(link, session);
     } catch (error) {
-      session.fail(error);
+      current.session.fail(error);
     }
   }
 
-  /** Works out whether the oldest message is why the session failed, and if so splits it or sets it aside. */
-  private blame(cause: unknown): void {
-    const { suspicion, flight } = this;
-    const [message] = flight;
-    const { careful } = suspicion;
-    if (message) suspicion.died(flight[flight.length - 1].mark);
-    if (!message || !careful || this.setAsideInARow >= MOST_SET_ASIDE_IN_A_ROW) return suspicion.acquit();
-    if (message.refusal !== undefined) message.proven = this.current?.probeTaken ?? false;
-    else if (message.count > 1) this.limit.split(message.count);
-    else if (!HANG_UPS.includes(errorCode(cause) ?? '')) return suspicion.acquit();
-    else if (suspicion.strike(message.mark))
-      message.refuse(`upstream hangs up on it every time (${messageOf(cause)})`, true);
-    if (message.refusal === undefined || message.proven) this.outcomes.alive();
-    this.settle();
-  }
+  private readonly onRefusal = (): void => {
+    this.troubled = true;
+    if (this.current) this.resumeSoon(this.current);
+  };
 
   /** Gives true if it stopped only to let other work run. */
-  private fill(link: Link, session: Session, partial: boolean): boolean {
+  private fill(current: Connection, partial: boolean): boolean {
     const { outbox, flight } = this;
+    const { link, session } = current;
     const batch = this.limit.within(link.batch);
-    const mostMessages = this.suspicion.careful && flight.at(-1)?.refusal === undefined ? 1 : MOST_MESSAGES;
+    const mostMessages = this.suspicion.careful && !this.troubled ? 1 : MOST_MESSAGES;
     const mostReadings = Math.max(MOST_MESSAGES, MOST_BATCHES * batch);
     for (let fetches = 0; link.hasRoom && flight.length < mostMessages && this.readingsInFlight < mostReadings;) {
       if (outbox.waiting < batch && outbox.skipped < MOST_SKIPPED) {
@@ -145,46 +125,38 @@ export class Delivery {
       }
       if (outbox.waiting === 0) return flight.length === 0 && outbox.skipped > 0;
       if (outbox.waiting < batch && flight.length > 0 && !partial) {
-        this.stopFilling ??= session.scope.after(FILL_MS, () => {
-          this.stopFilling = undefined;
+        current.filling ??= session.scope.after(FILL_MS, () => {
+          current.filling = undefined;
           this.pump(true);
         });
         break;
       }
-      const message = new Message(outbox.readings, outbox.next);
-      message.count = link.send(outbox.readings, outbox.next, Math.min(batch, outbox.waiting), message);
-      message.mark = outbox.take(message.count);
+      const most = Math.min(batch, outbox.waiting);
+      const message = new Message(outbox.readings, outbox.marks, outbox.next, most, this.onRefusal);
+      message.state = 'sent';
+      message.count = link.send(outbox.readings, outbox.next, most, message);
+      outbox.next += message.count;
       this.readingsInFlight += message.count;
       flight.push(message);
     }
     return false;
   }
 
-  /** Moves the cursor past the answered messages at the front. Gives whether there were any. */
+  /** Moves the cursor past the settled messages at the front. Gives whether there were any. */
   private settle(): boolean {
     const { flight } = this;
-    let settled = 0;
-    let sent = 0;
-    let split = false;
-    for (let proof = -1; settled < flight.length && !split;) {
-      const message = flight[settled];
-      if (message.accepted) {
-        sent += message.count;
-        this.setAsideInARow = 0;
+    let [settled, sent] = [0, 0];
+    for (const { state, readings, from, count, reason } of flight) {
+      if (state === 'accepted') {
+        sent += count;
+        this.proof.accepted(readings[from]);
         this.limit.accept();
-      } else {
-        if (message.refusal === undefined) break;
-        if (proof < settled) proof = flight.findLastIndex(({ accepted }) => accepted);
-        if (!message.proven && proof < settled) break;
-        if ((split = message.count > 1)) {
-          this.limit.split(message.count);
-          break;
-        }
-        this.setAsideInARow++;
+      } else if (state === 'condemned') {
+        this.proof.setAside();
         this.limit.culpritFound();
-        this.outcomes.setAside(message.readings[message.from], message.refusal);
-      }
-      this.readingsInFlight -= message.count;
+        this.outcomes.setAside(readings[from], reason);
+      } else break;
+      this.readingsInFlight -= count;
       settled++;
     }
     const mark = settled > 0 ? flight[settled - 1].mark : 0;
@@ -195,38 +167,81 @@ export class Delivery {
       this.outcomes.alive();
     }
     if (settled > 0 || flight.length === 0) this.outbox.confirm(mark, flight.length === 0);
-    if (split) this.rewind();
-    return settled > 0 || split;
+    if (flight.length === 0) this.troubled = false;
+    return settled > 0;
   }
 
-  /** The oldest message was refused, and nothing after it has been accepted. Is upstream refusing everything? */
-  private seekProof(link: Link, session: Session): void {
-    if (this.probing || this.flight.some(({ refusal }) => refusal === undefined)) return;
-    const refused = [...this.flight];
-    this.probing = true;
-    void link.probe().then((taken) => {
-      if (session.scope.closed) return;
-      this.probing = false;
-      const believed = taken ? refused.slice(0, Math.max(0, MOST_SET_ASIDE_IN_A_ROW - this.setAsideInARow)) : [];
-      for (const message of believed) message.proven = true;
-      const stuck = believed.length === 0 && this.flight.at(-1) === refused.at(-1);
-      if (stuck) session.fail(new Error(`upstream takes no readings, so they are kept (${refused[0].refusal})`));
-      else this.pump();
-    });
+  /** Works in rounds: send what is unsent, wait for every answer, seek proof, and then judge what was refused. */
+  private clearUp(current: Connection): void {
+    const { flight } = this;
+    const { link, session } = current;
+    if (current.proving) return;
+    for (const [index, message] of flight.entries()) {
+      if (message.state !== 'unsent' || !link.hasRoom) continue;
+      message.state = 'sent';
+      const count = link.send(message.readings, message.from, message.count, message);
+      if (count < message.count) flight.splice(index + 1, 0, message.cut(count));
+    }
+    if (flight.some(({ state }) => state === 'sent' || state === 'unsent')) return;
+    const refused = flight.filter(({ state }) => state === 'refused');
+    if (refused.length === 0) return;
+    const accepted = flight.findLast(({ state }) => state === 'accepted');
+    if (accepted && !this.proof.hasWitness) this.proof.accepted(accepted.readings[accepted.from]);
+
+    current.proving = true;
+    const judge = (proven: boolean): void => {
+      current.proving = false;
+      if (this.current !== current) return;
+      const before = flight.length;
+      if (proven) for (const message of refused) this.judge(message);
+      // With nothing ever accepted, a later reading is the only proof to be had.
+      else if (!this.proof.hasWitness) this.fill(current, true);
+      if (!proven && flight.length === before)
+        throw new Error(`upstream takes no readings, so they are kept (${refused[0].reason})`);
+      this.pump();
+    };
+    this.proof
+      .seek(link)
+      .then(judge)
+      .catch((error) => session.fail(error));
   }
 
-  private resumeSoon({ scope }: Session): void {
-    if (this.resuming) return;
-    this.resuming = true;
-    scope.soon(() => {
-      this.resuming = false;
+  /** Upstream refused this message and then took something else. */
+  private judge(message: Message): void {
+    if (message.count > 1) {
+      this.limit.split(message.count);
+      this.flight.splice(this.flight.indexOf(message) + 1, 0, message.cut(Math.ceil(message.count / 2)));
+      message.refusals = 0;
+    }
+    message.state = message.refusals >= REFUSALS ? 'condemned' : 'unsent';
+  }
+
+  /** Works out whether the oldest message is why the session failed, and if so splits it or sets it aside. */
+  private blame(cause: unknown): void {
+    const { suspicion, flight } = this;
+    const [message] = flight;
+    if (!message) return suspicion.diedIdle();
+    const { careful } = suspicion;
+    suspicion.died(flight[flight.length - 1].mark);
+    const refused = message.state === 'refused';
+    const hungUp = HANG_UPS.includes(errorCode(cause) ?? '');
+    // With no proof to be had at all, one reading is judged without it, or it would block the output for ever.
+    const proven = this.current?.proven || (this.proof.untried && !refused);
+    if (careful && message.count > 1 && (proven || !refused)) this.limit.split(message.count);
+    else if (!careful || !proven || !hungUp) return suspicion.acquit();
+    else if (refused) message.refuse(message.reason, true);
+    else if (suspicion.strike(message.mark))
+      message.refuse(`upstream hangs up on it every time (${messageOf(cause)})`, true);
+    this.outcomes.alive();
+    this.settle();
+  }
+
+  private resumeSoon(current: Connection): void {
+    if (current.resuming) return;
+    current.resuming = true;
+    current.session.scope.soon(() => {
+      current.resuming = false;
       this.pump();
     });
-  }
-
-  private rewind(): void {
-    this.flight = [];
-    this.readingsInFlight = 0;
-    this.outbox.rewind();
   }
 }

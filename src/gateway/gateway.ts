@@ -59,7 +59,12 @@ export class Gateway {
     this.tap = new Tap(scope.report);
     const history = buffer.history as Journal<HistoryRow>;
     this.statistics = new Statistics(
-      { totals: buffer.totals, history, note: (current) => buffer.note('statistics', current) },
+      {
+        maxSize: buffer.limits.maxSize,
+        totals: buffer.totals,
+        history,
+        note: (current) => buffer.note('statistics', current),
+      },
       scope,
     );
     scope.every(LOG_SUMMARY_MS, () => logs.summarise());

@@ -11,7 +11,7 @@ import type { Reading } from '../reading/reading';
 export class Outbox {
   /** These arrays are replaced and never changed, as messages point into them. */
   readings: readonly Reading[] = [];
-  private marks: readonly number[] = [];
+  marks: readonly number[] = [];
   /** The index of the next reading to send. */
   next = 0;
   /** The mark of the last reading that was confirmed or set aside. */
@@ -59,11 +59,6 @@ export class Outbox {
     for (this.next = 0; this.marks[this.next] <= this.done;) this.next++;
     cursor.fetched = position + fetched.length;
     return true;
-  }
-
-  /** Moves past readings that have been sent, and gives the last one's mark. */
-  take(count: number): number {
-    return this.marks[(this.next += count) - 1];
   }
 
   /** Moves the cursor. With nothing on its way and nothing waiting, it also passes what the filters dropped last. */

@@ -35,7 +35,13 @@ export class Suspicion {
     return this.strikes >= STRIKES;
   }
 
-  /** A session failed with no message to blame. */
+  /** A session died with nothing in flight. If the probes were the cause, the next must do without them. */
+  diedIdle(): void {
+    this.deaths = Math.min(this.deaths, 1);
+    this.acquit();
+  }
+
+  /** A session failed in a way that blames no message. */
   acquit(): void {
     this.strikes = 0;
   }

@@ -46,6 +46,8 @@ const statusRefused = new WeakSet<OutputContext>();
 
 class MqttLink implements Link {
   readonly batch: number;
+  /** The answer to the first status. */
+  readonly announced: Promise<boolean>;
   private readonly topics = new Map<string, Buffer>();
   private readonly topicVaries: boolean;
 
@@ -57,6 +59,7 @@ class MqttLink implements Link {
   ) {
     this.batch = settings.batch;
     this.topicVaries = settings.topic.includes('{asset}');
+    this.announced = this.announce(ONLINE);
   }
 
   get hasRoom(): boolean {
@@ -94,7 +97,9 @@ class MqttLink implements Link {
     this.connection.publisher.flush();
   }
 
-  probe(): Promise<boolean> {
+  async probe(): Promise<boolean> {
+    // The broker's window may be a single message.
+    await this.announced;
     // A ping shows that the link is up, but not that the broker takes messages.
     return this.statusTopic === undefined ? this.connection.ping().then(() => false) : this.announce(ONLINE);
   }
@@ -157,7 +162,7 @@ export const mqtt = defineOutput({
     });
     const link = new MqttLink(connection, settings, context, statusTopic);
     let answered = !withStatus;
-    void link.announce(ONLINE).then((taken) => {
+    void link.announced.then((taken) => {
       answered = true;
       if (withStatus && !taken) session.log.warn(`the broker forbids ${statusTopic}. ${STATUS_ADVICE}`);
     });

@@ -35,9 +35,14 @@ export class Counters {
   private readonly tables = new Map(KINDS.map((kind) => [kind[0], new Map<string, { value: number }>()]));
   private readonly assets = this.tables.get('a') as Map<string, { value: number }>;
 
-  constructor(saved: readonly (readonly [CounterId, number])[] = []) {
+  /** Every commit saves the assets' names, so together they may have only `nameBudget` characters. */
+  constructor(
+    private nameBudget: number,
+    saved: readonly (readonly [CounterId, number])[] = [],
+  ) {
     for (const key of FIXED_KEYS) if (key !== 'Other Assets') this.get('fixed', key);
     for (const [id, value] of saved) this.tables.get(id[0])?.set(id.slice(1), { value });
+    for (const name of this.assets.keys()) this.nameBudget -= name.length;
   }
 
   fixed(key: FixedKey): { value: number } {
@@ -48,8 +53,11 @@ export class Counters {
     const table = this.tables.get(kind[0]) as Map<string, { value: number }>;
     let counter = table.get(name);
     if (counter) return counter;
-    if (table === this.assets && (table.size >= MOST_ASSETS || name.length > LONGEST_ASSET))
-      return this.fixed('Other Assets');
+    if (table === this.assets) {
+      if (table.size >= MOST_ASSETS || name.length > Math.min(LONGEST_ASSET, this.nameBudget))
+        return this.fixed('Other Assets');
+      this.nameBudget -= name.length;
+    }
     table.set(detach(name), (counter = { value: 0 }));
     return counter;
   }

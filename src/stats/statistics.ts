@@ -14,6 +14,7 @@ interface Saved {
 
 /** Where statistics are kept. Saved with the readings they count, they agree with them after any crash. */
 export interface Keeper {
+  readonly maxSize: number;
   readonly totals: { readonly stored: number; readonly purged: number; readonly purgedUnsent: number };
   note(current: () => Saved): Saved | undefined;
   readonly history: { add(row: HistoryRow): void; newestFirst(): Iterable<HistoryRow> };
@@ -28,6 +29,8 @@ export interface HistoryQuery {
 /** A reply stops at this many values, so its memory is bounded however many assets there are. */
 const MOST_VALUES = 200_000;
 
+const MOST_NAME_CHARACTERS = 100_000;
+
 export class Statistics {
   readonly counters: Counters;
   private recorded: Map<CounterId, number>;
@@ -38,7 +41,7 @@ export class Statistics {
     private readonly scope: Scope,
   ) {
     const saved = keeper.note(() => ({ counters: this.current(), unrecorded: this.deltas() }));
-    this.counters = new Counters(saved?.counters);
+    this.counters = new Counters(Math.min(keeper.maxSize / 64, MOST_NAME_CHARACTERS), saved?.counters);
     this.recorded = new Map(saved?.counters);
     for (const [id, delta] of saved?.unrecorded ?? []) this.recorded.set(id, (this.recorded.get(id) ?? 0) - delta);
     scope.every(INTERVAL_MS, () => {

@@ -234,3 +234,14 @@ t.test('a reading that cannot be stored costs only itself', async (t) => {
   gateway.emit([{ n: 1 }, { n: undefined }, { n: 2n ** 64n }, { n: 'x'.repeat(300_000) }, { n: 2 }]);
   t.same([await drain(gateway), gateway.counters().DISCARDED], [[1, 2], 3]);
 });
+
+t.test('the smallest buffer takes endless asset names, and refuses for good what can never fit', async (t) => {
+  const gateway = await embedded(t, { buffer: { maxSize: '256kB', whenFull: 'refuse-new' }, outputs: { a: out } });
+  for (const n of range(1500)) {
+    gateway.emit([n], randomBytes(40).toString('hex'));
+    if (n % 20 === 0) await gateway.pass(5000);
+  }
+  await gateway.store([1500]);
+  t.same(await drain(gateway), range(1501));
+  await t.rejects(gateway.store(bulky(range(110), 500)), { permanent: true });
+});

@@ -167,3 +167,12 @@ t.test('a store of format 1 opens whole', async (t) => {
   }
   t.notMatch(gateway.log.join('\n'), /damaged/);
 });
+
+t.test('the smallest store is mended whole', async (t) => {
+  const gateway = await embedded(t, { ...settings, buffer: { maxSize: '256kB' } }, { closed: ['a'] });
+  await gateway.store(range(5000).map(datapoints));
+  await gateway.stop();
+  const file = join(gateway.dataDir, 'data.mdb');
+  writeFileSync(file, flip(readFileSync(file), 24));
+  t.equal(await survivors(gateway), 5000);
+});

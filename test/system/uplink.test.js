@@ -89,10 +89,10 @@ t.test('what the broker forbids is set aside, but not while it forbids everythin
   await gateway.logged(/upstream takes no readings, so they are kept \(the broker refused it: not authorized/);
   t.equal((await gateway.counters()).SETASIDE, 0);
   broker.setAcl('topic read #\ntopic write tidegate/gw/open\n');
-  await until('the last has come', () => got.values().at(-1) === 59);
+  await got.count(45);
   await gateway.counted('SETASIDE', 15);
   t.same(
-    unique(got.values()),
+    unique(got.values()).sort((a, b) => a - b),
     range(60).filter((n) => n % 20 >= 5),
   );
 });
@@ -115,12 +115,47 @@ t.test('a broker that hangs up after refusing a reading, or the status, gets the
 
 t.test('a broker that takes the status but no reading gets only so many set aside', async (t) => {
   const broker = await scriptedBroker(t, (text) => (text.includes('"state"') ? 0 : 0x87));
-  const gateway = await gatewayProcess(t, cloud(broker.url));
+  const gateway = await gatewayProcess(t, cloud(broker.url, { window: 20 }));
   await gateway.send(range(3000));
   await gateway.logged(/upstream takes no readings/);
   broker.judge = () => 0;
-  await gateway.counted('cloud', 2900);
-  t.equal((await gateway.counters()).SETASIDE, 100);
+  await gateway.counted('cloud', 3000 - (await gateway.counters()).SETASIDE);
+  t.ok((await gateway.counters()).SETASIDE <= 120);
+});
+
+t.test('a long run of forbidden readings does not block those behind it', async (t) => {
+  const broker = await scriptedBroker(t, (text) => (text.includes('secret') ? 0x87 : 0));
+  const gateway = await gatewayProcess(t, cloud(broker.url));
+  await gateway.post(range(2002).map((n) => ({ asset: n % 2001 ? 'secret' : 'open', readings: { n } })));
+  await gateway.counted('cloud', 2);
+  t.same([unique(broker.taken), (await gateway.counters()).SETASIDE], [[0, 2001], 2000]);
+});
+
+t.test('a passing spell of refusals sets nothing aside, and one bad reading repeats no batch', async (t) => {
+  let count = 0;
+  const broker = await scriptedBroker(t, (text) =>
+    (++count > 5 && count < 12) || text.includes('"n":700}') ? 0x80 : 0,
+  );
+  const gateway = await gatewayProcess(t, cloud(broker.url, { batch: 100 }));
+  await gateway.send(range(3000));
+  await gateway.counted('cloud', 2999);
+  t.same(
+    broker.taken.toSorted((a, b) => a - b),
+    range(3000).toSpliced(700, 1),
+  );
+});
+
+t.test('with no status, a broker that starts to hang up on everything is an outage', async (t) => {
+  const broker = await scriptedBroker(t, () => 0);
+  const gateway = await embedded(t, cloud(broker.url, { status: false }));
+  const run = (what, condition) => until(what, async () => (await gateway.pass(250), condition()));
+  gateway.emit([0]);
+  await run('one is confirmed', () => gateway.counters().cloud === 1);
+  broker.judge = () => 'close';
+  gateway.emit([1, 2]);
+  await run('it has tried many times', () => broker.connections > 10);
+  broker.judge = () => 0;
+  await t.resolves(run('all are confirmed', () => gateway.counters().cloud === 3));
 });
 
 const OUTAGES = {
