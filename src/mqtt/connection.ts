@@ -19,7 +19,7 @@ export interface ConnectionSettings extends BrokerSettings {
   readonly window: number;
   /** Retained by the broker if the connection breaks. */
   readonly will?: { readonly topic: string; readonly payload: string };
-  /** Called when answers have left the window half empty. */
+  /** Called when answers have come. */
   answered(): void;
 }
 
@@ -27,6 +27,7 @@ const [CONNACK, PUBACK, PINGRESP] = [0x20, 0x40, 0xd0];
 /** MQTT 5.0, 2.1.4. */
 const LARGEST_PACKET = 268_435_455;
 const LARGEST_INCOMING = 1024 * 1024;
+const PUBACK_BYTES = 4;
 const LINGER_MS = 1000;
 /** The refusals of a protocol version, in 3.1.1 (3.2.2.3) and in 5.0 (3.2.2.2). */
 const WRONG_VERSION = [0x01, 0x84];
@@ -59,6 +60,7 @@ export class MqttConnection {
   private pongs: (() => void)[] = [];
   /** Whether anything was written since TCP was last made to acknowledge at once. */
   private wrote = false;
+  private lowWater = 1;
 
   private constructor(
     private readonly scope: Scope,
@@ -132,6 +134,7 @@ export class MqttConnection {
   /** An orderly end, after which the broker forgets the will. */
   async close(): Promise<void> {
     if (this.transport.socket.state !== 'open') return;
+    this.wakeAfter(1);
     this.publisher.flush();
     await this.scope.within(LINGER_MS, this.client.endAsync());
     await this.transport.close(LINGER_MS);
@@ -174,6 +177,7 @@ export class MqttConnection {
       socket: this.transport.socket,
       owed: () => this.publisher.inFlight > 0 || this.pongs.length > 0,
       ping: () => void this.ping(),
+      listen: () => this.wakeAfter(1),
     };
     this.watchdog = new Watchdog(
       this.scope,
@@ -198,12 +202,17 @@ export class MqttConnection {
   }
 
   private afterAnswers(): void {
-    const { publisher } = this;
-    const { wrote } = this;
+    const { publisher, wrote } = this;
     this.wrote = false;
-    if (publisher.halfEmpty) this.settings.answered();
+    this.settings.answered();
     // Having written, our TCP delays its acknowledgements by 40 ms, and Mosquitto holds further answers back for them.
     if (wrote && !this.wrote && publisher.inFlight > 0) this.transport.socket.acknowledge();
+    // Waking for each answer takes four times the CPU. With a full window there are plenty to wait for.
+    this.wakeAfter(publisher.hasRoom ? 1 : PUBACK_BYTES * Math.floor(publisher.inFlight / 6) || 1);
+  }
+
+  private wakeAfter(bytes: number): void {
+    if (bytes !== this.lowWater) this.transport.socket.tune({ lowWater: (this.lowWater = bytes) });
   }
 }
 

@@ -48,19 +48,14 @@ export class Publisher {
     return this.flights.size < this.window && this.bytesInFlight < MOST_BYTES_IN_FLIGHT;
   }
 
-  /** Refilling by halves, and not after each answer, takes a fraction of the system calls. */
-  get halfEmpty(): boolean {
-    return this.flights.size <= this.window / 2 && this.bytesInFlight <= MOST_BYTES_IN_FLIGHT / 2;
-  }
-
   /** The size of the packet that these would make. */
   sizeOf(topic: Buffer, payloadBytes: number): number {
     const remaining = this.remaining(topic, payloadBytes);
     return 1 + lengthOfLength(remaining) + remaining;
   }
 
-  publish(topic: Buffer, payload: string, payloadBytes: number, retain: boolean, answer: Answer): void {
-    const bytes = this.sizeOf(topic, payloadBytes);
+  publish(topic: Buffer, payload: Buffer, retain: boolean, answer: Answer): void {
+    const bytes = this.sizeOf(topic, payload.length);
     if (this.end + bytes > this.slab.length) {
       this.flush();
       this.slab = Buffer.allocUnsafeSlow(Math.max(bytes, SLAB));
@@ -74,7 +69,7 @@ export class Publisher {
     const { slab } = this;
     let at = this.end;
     slab[at++] = retain ? PUBLISH_QOS_1 | RETAIN : PUBLISH_QOS_1;
-    let remaining = this.remaining(topic, payloadBytes);
+    let remaining = this.remaining(topic, payload.length);
     for (; remaining > 127; remaining >>= 7) slab[at++] = remaining | 128;
     slab[at++] = remaining;
     at = slab.writeUInt16BE(topic.length, at);
@@ -82,7 +77,8 @@ export class Publisher {
     at = slab.writeUInt16BE(this.lastId, at + topic.length);
     // No properties.
     if (this.version === 5) slab[at++] = 0;
-    this.end = at + slab.write(payload, at, payloadBytes === payload.length ? 'latin1' : 'utf8');
+    slab.set(payload, at);
+    this.end = at + payload.length;
   }
 
   flush(): void {

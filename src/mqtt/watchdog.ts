@@ -8,6 +8,8 @@ export interface Watched {
   /** Whether the broker owes an answer. */
   owed(): boolean;
   ping(): void;
+  /** Reads any answers that are waiting for more to join them. */
+  listen(): void;
 }
 
 /**
@@ -40,6 +42,7 @@ export class Watchdog {
 
   private tick(): void {
     const { link, sentBytes, queued: before } = this;
+    link.listen();
     const owed = link.owed();
     this.queued = owed ? link.socket.unacknowledged : 0;
     this.sentBytes = 0;

@@ -7,6 +7,8 @@ export interface Tuning {
   readonly nagle?: boolean;
   readonly sendBuffer?: number;
   readonly receiveBuffer?: number;
+  /** Reading waits until this many bytes have come, or the connection ends. */
+  readonly lowWater?: number;
   /** Probes after `delay` of silence, then every `interval`, and gives up after `count`. */
   readonly keepalive?: false | { readonly delay: number; readonly interval: number; readonly count: number };
 }
@@ -17,6 +19,7 @@ const SO_SNDBUF: Setting = [1, 7];
 const SO_RCVBUF: Setting = [1, 8];
 const SO_KEEPALIVE: Setting = [1, 9];
 const SO_LINGER: Setting = [1, 13];
+const SO_RCVLOWAT: Setting = [1, 18];
 const TCP_NODELAY: Setting = [6, 1];
 const TCP_KEEPIDLE: Setting = [6, 4];
 const TCP_KEEPINTVL: Setting = [6, 5];
@@ -42,10 +45,15 @@ export function descriptorOf(socket: net.Socket): number {
   return (socket as unknown as { _handle: { fd?: number } | null })._handle?.fd ?? -1;
 }
 
-export function tune(fd: number, isTcp: boolean, { nagle, sendBuffer, receiveBuffer, keepalive }: Tuning): void {
+export function tune(
+  fd: number,
+  isTcp: boolean,
+  { nagle, sendBuffer, receiveBuffer, lowWater, keepalive }: Tuning,
+): void {
   if (sendBuffer !== undefined) set(fd, SO_SNDBUF, sendBuffer);
   if (receiveBuffer !== undefined) set(fd, SO_RCVBUF, receiveBuffer);
   if (!isTcp) return;
+  if (lowWater !== undefined) set(fd, SO_RCVLOWAT, lowWater);
   if (nagle !== undefined) set(fd, TCP_NODELAY, nagle ? 0 : 1);
   if (keepalive) {
     set(fd, TCP_KEEPIDLE, seconds(keepalive.delay));

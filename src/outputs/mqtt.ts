@@ -5,7 +5,7 @@ import { MqttConnection } from '../mqtt/connection';
 import { fillTopic, topicTemplate } from '../mqtt/topic';
 import { address } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
-import { readingToJson } from '../reading/json-write';
+import { JsonWriter } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { detach } from '../reading/value';
 import { defineOutput, type Link, type OutputContext, type Receipt } from './output';
@@ -44,6 +44,8 @@ const options = {
 /** Outputs whose status has just been refused. Some brokers then hang up, so the next session goes without one. */
 const statusRefused = new WeakSet<OutputContext>();
 
+const json = new JsonWriter();
+
 class MqttLink implements Link {
   readonly batch: number;
   /** The answer to the first status. */
@@ -74,16 +76,19 @@ class MqttLink implements Link {
     // A message ends where the topic changes, so the broker gets readings in order.
     while (count < most && (!this.topicVaries || readings[from + count].asset === asset)) count++;
     for (;;) {
-      let payload = readingToJson(readings[from]);
-      if (this.batch > 1) {
-        let taken = 1;
-        while (taken < count && payload.length < LARGEST_BATCH_BYTES)
-          payload += `,${readingToJson(readings[from + taken++])}`;
-        [payload, count] = [`[${payload}]`, taken];
+      json.length = 0;
+      if (this.batch === 1) json.reading(readings[from]);
+      else {
+        let taken = 0;
+        for (; taken < count && json.length < LARGEST_BATCH_BYTES; taken++) {
+          json.character(taken === 0 ? '[' : ',');
+          json.reading(readings[from + taken]);
+        }
+        json.character(']');
+        count = taken;
       }
-      const bytes = Buffer.byteLength(payload);
-      const size = publisher.sizeOf(topic, bytes);
-      if (size <= largestPacket) publisher.publish(topic, payload, bytes, this.settings.retain, receipt);
+      const size = publisher.sizeOf(topic, json.length);
+      if (size <= largestPacket) publisher.publish(topic, json.take(), this.settings.retain, receipt);
       else if (count === 1) receipt.refuse(`its ${size} bytes are over the broker's limit of ${largestPacket}`, true);
       else {
         count = Math.max(1, Math.floor((count * largestPacket) / size));
@@ -112,7 +117,7 @@ class MqttLink implements Link {
         resolve(false);
       };
       const answer = { accept: () => resolve(true), refuse };
-      this.connection.publisher.publish(Buffer.from(this.statusTopic), status, status.length, true, answer);
+      this.connection.publisher.publish(Buffer.from(this.statusTopic), Buffer.from(status), true, answer);
       this.flush();
     });
   }

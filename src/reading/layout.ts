@@ -11,7 +11,7 @@ let sharedCharacters = 0;
 export class Layout {
   readonly weight: number;
   // Made on first use: a sender can give every reading a layout of its own.
-  private keys: readonly string[] | undefined;
+  private keys: readonly Buffer[] | undefined;
   private places: Map<string, number> | undefined;
   private derived: Map<string, Layout> | undefined;
 
@@ -21,8 +21,10 @@ export class Layout {
   }
 
   /** What precedes each value in JSON. */
-  get jsonKeys(): readonly string[] {
-    return (this.keys ??= this.names.map((name, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`));
+  get jsonKeys(): readonly Buffer[] {
+    return (this.keys ??= this.names.map((name, index) =>
+      Buffer.from(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`),
+    ));
   }
 
   static of(names: readonly string[]): Layout {

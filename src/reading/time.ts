@@ -6,22 +6,17 @@ export function isTime(microseconds: number): boolean {
   return Number.isInteger(microseconds) && Math.abs(microseconds) < 2 ** 52;
 }
 
-let lastTime = NaN;
-let lastText = '';
 let lastSecond = NaN;
 let lastPrefix = '';
 
 /** As `2026-03-01T12:00:00.123456Z`. */
 export function formatTime(microseconds: number): string {
-  if (microseconds === lastTime) return lastText;
   const second = Math.floor(microseconds / 1e6);
   if (second !== lastSecond) {
     lastSecond = second;
     lastPrefix = new Date(second * 1e3).toISOString().slice(0, 20);
   }
-  lastTime = microseconds;
-  lastText = `${lastPrefix}${String(microseconds - second * 1e6).padStart(6, '0')}Z`;
-  return lastText;
+  return `${lastPrefix}${String(microseconds - second * 1e6).padStart(6, '0')}Z`;
 }
 
 /** Reads ISO 8601, also with Fledge's space for the T. No zone means UTC. */

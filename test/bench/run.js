@@ -33,6 +33,7 @@ const SECTIONS = {
   single: () =>
     medians({
       Tidegate: (t) => throughput(t, tidegate, { batch: 1, count: 200_000 }),
+      'Tidegate, MQTT 3.1.1': (t) => throughput(t, tidegate, { batch: 1, version: '3.1.1', count: 200_000 }),
       'Node-RED': (t) => throughput(t, nodeRed, { batch: 1, count: 200_000 }),
       "Mosquitto's limit": (t) => brokerLimit(t, { count: 200_000 }),
     }),

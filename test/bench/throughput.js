@@ -8,9 +8,9 @@ const IDLE_MS = 5000;
 const LONGEST_MS = 300_000;
 
 /** From starting the process, through a wait at idle, to the last of `count` readings reaching the subscriber. */
-async function throughput(t, contender, { batch, count }) {
+async function throughput(t, contender, { count, ...options }) {
   const { device, broker, firstReading, pour, hasCome, verify } = await rig(t);
-  const start = await contender(t, { device, broker, batch });
+  const start = await contender(t, { device, broker, ...options });
   const send = pour(lines(count) + line(-2));
   const launched = performance.now();
   const child = start();

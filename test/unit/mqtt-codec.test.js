@@ -18,8 +18,7 @@ holds(
   (payloads, protocolVersion, size) => {
     const written = [];
     const publisher = new Publisher(protocolVersion, 100, (bytes) => written.push(bytes));
-    for (const text of payloads)
-      publisher.publish(Buffer.from('a/ü'), text, Buffer.byteLength(text), text.length % 2 === 0, {});
+    for (const text of payloads) publisher.publish(Buffer.from('a/ü'), Buffer.from(text), text.length % 2 === 0, {});
     publisher.flush();
     const [stream, found] = [Buffer.concat(written), []];
     const splitter = new FrameSplitter(1e6, (bytes, start, _, end) => found.push(bytes.subarray(start, end)));

@@ -4,10 +4,27 @@ const t = require('tap');
 const { DataBuffer, Image, Matrix, Reading } = require('../../dist');
 const { decodeBlock, encodeBlock } = require('../../dist/buffer/block');
 const { parseJson } = require('../../dist/reading/json-read');
-const { readingToJson, valueToJson } = require('../../dist/reading/json-write');
+const { JsonWriter, readingToJson } = require('../../dist/reading/json-write');
 const { parseNumber } = require('../../dist/reading/number');
 const { formatTime, parseTime, timeOfValue } = require('../../dist/reading/time');
 const { arbitrary, holds, plain, same } = require('../support/values');
+
+function valueToJson(value) {
+  const json = new JsonWriter();
+  json.value(value);
+  return json.take().toString();
+}
+
+holds(
+  t,
+  'numbers are written as String writes them',
+  [fc.maxSafeInteger(), fc.nat(53), fc.nat(9)],
+  (whole, shift, places) => {
+    const number = Math.trunc(whole / 2 ** shift) / 10 ** places;
+    same(valueToJson(number), String(number));
+  },
+  20_000,
+);
 
 t.test('every type of value goes to JSON and back', async (t) => {
   const values = new Map([
