@@ -11,7 +11,7 @@ const rows = [
   ['sources', 'outputs'],
   ['gateway'],
   ['console', 'api'],
-  ['cli'],
+  ['cli', 'image'],
 ];
 
 const layering = rows.flatMap((row, index) =>
@@ -31,7 +31,7 @@ const layering = rows.flatMap((row, index) =>
 );
 
 module.exports = [
-  { ignores: ['dist', '.tap', '.cache'] },
+  { ignores: ['dist', '.tap', '.cache', 'out'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs', globals: globals.node } },
   ...typescript.configs.recommendedTypeChecked.map((config) => ({ ...config, files: ['src/**/*.ts'] })),

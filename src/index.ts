@@ -2,6 +2,7 @@ import { api } from './api';
 import { parseConfigText } from './config/file';
 import { type Configuration, loadConfiguration, type Plugins, readConfiguration } from './gateway/configuration';
 import { Gateway } from './gateway/gateway';
+import { Runtime } from './gateway/runtime';
 import type { Status } from './gateway/status';
 import type { LogSink } from './log/sink';
 import type { Clock } from './loop/clock';
@@ -56,11 +57,16 @@ export async function startGateway(
     typeof input === 'string'
       ? loadConfiguration(input, plugins)
       : readConfiguration(parseConfigText(JSON.stringify(input, null, 1), 'configuration'), plugins);
-  const gateway = await Gateway.start(await load(configuration), { clock, log, fronts: [api] });
+  const first = await load(configuration);
+  const runtime = new Runtime(clock, log);
+  const gateway = await Gateway.start(first, runtime, [api]).catch(async (error: unknown) => {
+    await runtime.close();
+    throw error;
+  });
   return {
     status: () => gateway.status(),
     statistics: () => new Map(gateway.statistics.list().map(({ key, value }) => [key, value])),
     reload: async (next) => gateway.reload(await load(next)),
-    stop: () => gateway.stop(),
+    stop: () => gateway.stop().finally(() => runtime.close()),
   };
 }

@@ -117,6 +117,10 @@ export class ReadingBuffer implements Contents {
     return this.flusher.trouble;
   }
 
+  get committingFor(): number {
+    return this.flusher.committingFor;
+  }
+
   /** Whether it is refusing readings for want of room. */
   get full(): boolean {
     return this.fullAt === this.cursors.confirmed;
@@ -159,6 +163,11 @@ export class ReadingBuffer implements Contents {
   /** Resolves when everything appended so far is on the card. */
   sync(): Promise<void> {
     return this.flusher.sync();
+  }
+
+  /** Resolves when the notes as they are now are on the card too. */
+  checkpoint(): Promise<void> {
+    return this.flusher.checkpoint();
   }
 
   onAppend(reader: () => void): Cancel {

@@ -12,6 +12,8 @@ const SHARED_DEADLINE_MS = 10;
 
 interface Waiter {
   readonly position: number;
+  /** The first commit that will do. */
+  readonly commit: number;
   resolve(): void;
   reject(error: Error): void;
 }
@@ -28,6 +30,8 @@ export class Flusher {
   private target = 0;
   private requested = false;
   private running: Promise<void> | undefined;
+  private commits = 0;
+  private commitBegan = 0;
   private lastSaved = '';
 
   constructor(
@@ -51,13 +55,17 @@ export class Flusher {
 
   /** Resolves when everything appended so far is on the card. */
   sync(): Promise<void> {
-    const position = this.contents.tail.head;
-    if (position <= this.writer.written) return Promise.resolve();
-    if (this.trouble !== undefined) return Promise.reject(new Error(this.trouble));
-    return new Promise((resolve, reject) => {
-      this.waiters.push({ position, resolve, reject });
-      this.request(position);
-    });
+    return this.contents.tail.head <= this.writer.written ? Promise.resolve() : this.wait(0);
+  }
+
+  /** Resolves when the state as it is now is on the card too. */
+  checkpoint(): Promise<void> {
+    return this.wait(this.commits + 1);
+  }
+
+  /** How long the present commit has taken, in milliseconds. */
+  get committingFor(): number {
+    return this.running ? this.scope.clock.monotonic() - this.commitBegan : 0;
   }
 
   failed(error: unknown): void {
@@ -76,6 +84,15 @@ export class Flusher {
     if (this.trouble !== undefined) throw new Error(this.trouble);
   }
 
+  private wait(commit: number): Promise<void> {
+    if (this.trouble !== undefined) return Promise.reject(new Error(this.trouble));
+    const position = this.contents.tail.head;
+    return new Promise((resolve, reject) => {
+      this.waiters.push({ position, commit, resolve, reject });
+      this.request(position);
+    });
+  }
+
   private request(position: number): void {
     // While the card is in trouble, only the retry timer tries it.
     if (this.trouble === undefined) this.start(position);
@@ -92,11 +109,14 @@ export class Flusher {
     try {
       for (let more = true; more;) {
         this.requested = false;
+        this.commits++;
+        this.commitBegan = this.scope.clock.monotonic();
         const unfinished = await writer.commit();
-        for (const waiter of this.waiters) if (waiter.position <= writer.written) waiter.resolve();
-        this.waiters = this.waiters.filter(({ position }) => position > writer.written);
+        const served = ({ position, commit }: Waiter): boolean => position <= writer.written && commit <= this.commits;
+        for (const waiter of this.waiters) if (served(waiter)) waiter.resolve();
+        this.waiters = this.waiters.filter((waiter) => !served(waiter));
         const large = contents.tail.sealedCost > Space.budget(contents.limits.maxSize) / 2;
-        more = unfinished || writer.written < this.target || (this.requested && large);
+        more = unfinished || writer.written < this.target || this.waiters.length > 0 || (this.requested && large);
       }
       if (this.trouble !== undefined) this.log.info('storing readings again');
       this.trouble = undefined;

@@ -78,20 +78,24 @@ export class Stamps {
     return wall;
   }
 
-  /** Mends `readings`, which start at `position`, in place in the array. */
   correct(position: number, readings: Reading[]): void {
-    for (const { from, to, shift } of this.stretches) {
-      const end = shift === 0 ? 0 : Math.min((to ?? Infinity) - position, readings.length);
-      for (let index = Math.max(from - position, 0); index < end; index++) {
-        const { asset, layout, values, arrived, timestamp, id } = readings[index];
-        const measured = timestamp === arrived ? timestamp + shift : timestamp;
-        readings[index] = new Reading(asset, layout, values, arrived + shift, measured, id);
-      }
-    }
+    correctStamps(this.stretches, position, readings);
   }
 
   /** What is worth saving when no reading below `first` is left. */
   save(first: number): Stretch[] {
     return this.stretches.filter(({ to }) => (to ?? Infinity) > first);
+  }
+}
+
+/** Mends `readings`, which start at `position`, in place in the array. */
+export function correctStamps(stretches: readonly Stretch[], position: number, readings: Reading[]): void {
+  for (const { from, to, shift } of stretches) {
+    const end = shift === 0 ? 0 : Math.min((to ?? Infinity) - position, readings.length);
+    for (let index = Math.max(from - position, 0); index < end; index++) {
+      const { asset, layout, values, arrived, timestamp, id } = readings[index];
+      const measured = timestamp === arrived ? timestamp + shift : timestamp;
+      readings[index] = new Reading(asset, layout, values, arrived + shift, measured, id);
+    }
   }
 }

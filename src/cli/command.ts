@@ -3,7 +3,7 @@ import type { ParseArgsConfig } from 'node:util';
 export interface Invocation {
   /** The configuration file. */
   readonly config: string;
-  readonly flags: Readonly<Record<string, string | boolean | undefined>>;
+  readonly flags: Readonly<Record<string, string | string[] | boolean | undefined>>;
   readonly words: readonly string[];
 }
 

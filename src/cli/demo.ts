@@ -6,6 +6,7 @@ import { api } from '../api';
 import { parseConfigText } from '../config/file';
 import { readConfiguration } from '../gateway/configuration';
 import { Gateway } from '../gateway/gateway';
+import { Runtime } from '../gateway/runtime';
 import { openPty } from '../hardware/pty';
 import { printable } from '../log/printable';
 import { Scope } from '../loop/scope';
@@ -54,7 +55,9 @@ export const demo: Action = async ({ flags }) => {
     const [apiAddress, broker] = [formatAddress(await freeAddress(net, 8081)), await freeAddress(net, 1883)];
     const text = configurationText(dataDir, sensor.path, apiAddress, formatAddress(broker));
     console.log(`Running this configuration, with a simulated pump on ${sensor.path}:\n\n${text}`);
-    const gateway = await Gateway.start(await readConfiguration(parseConfigText(text, 'demo.yaml')), { fronts: [api] });
+    const runtime = new Runtime();
+    scope.defer(() => runtime.close());
+    const gateway = await Gateway.start(await readConfiguration(parseConfigText(text, 'demo.yaml')), runtime, [api]);
     scope.defer(() => gateway.stop());
 
     const stream = (await net.connect(broker)).asStream();

@@ -4,13 +4,24 @@ import { parseArgs } from 'node:util';
 import { ConfigError } from '../config/node';
 import { suggest } from '../config/suggest';
 import { version } from '../gateway/version';
-import { messageOf, printable } from '../log/printable';
+import { messageOf, printableLines } from '../log/printable';
 import { type Command, UsageError } from './command';
 
 const COMMANDS: Record<string, Command> = {
+  init: {
+    usage: 'init [-c FILE]',
+    summary: 'Writes a commented starter file.',
+    load: async () => (await import('./init')).init,
+  },
+  ports: {
+    usage: 'ports',
+    summary: 'Lists the serial ports and GPIO chips of this machine.',
+    load: async () => (await import('./ports')).ports,
+  },
   run: {
-    usage: 'run -c FILE',
+    usage: 'run -c FILE [--console PORT]',
     summary: 'Runs the gateway. SIGHUP reloads the file; SIGTERM stops.',
+    flags: { console: { type: 'string' } },
     load: async () => (await import('./run')).run,
   },
   check: {
@@ -23,6 +34,36 @@ const COMMANDS: Record<string, Command> = {
     summary: "Runs a capture through a source's format and filters.",
     mostWords: 2,
     load: async () => (await import('./preview')).preview,
+  },
+  status: {
+    usage: 'status -c FILE [--json]',
+    summary: 'Shows the health of the running gateway.',
+    flags: { json: { type: 'boolean' } },
+    load: async () => (await import('./console')).status,
+  },
+  console: {
+    usage: 'console -c FILE [COMMAND]',
+    summary: "Opens the running gateway's console. It also reads piped commands.",
+    mostWords: Infinity,
+    load: async () => (await import('./console')).openConsole,
+  },
+  export: {
+    usage: 'export -c FILE [--asset NAME]... [--from TIME] [--to TIME] [--format csv|jsonl] [-o OUT]',
+    summary: 'Writes out the readings in the buffer.',
+    flags: {
+      asset: { type: 'string', multiple: true },
+      from: { type: 'string' },
+      to: { type: 'string' },
+      format: { type: 'string' },
+      output: { type: 'string', short: 'o' },
+    },
+    load: async () => (await import('./export')).exportCommand,
+  },
+  passwd: {
+    usage: 'passwd -c FILE [--print]',
+    summary: "Sets the serial console's password, or prints its hash.",
+    flags: { print: { type: 'boolean' } },
+    load: async () => (await import('./passwd')).passwd,
   },
   schema: {
     usage: 'schema',
@@ -40,8 +81,7 @@ const COMMANDS: Record<string, Command> = {
 const DEFAULT_FILES = ['tidegate.yaml', '/etc/tidegate/tidegate.yaml'];
 
 function help(): string {
-  const width = Math.max(...Object.values(COMMANDS).map(({ usage }) => usage.length));
-  const lines = Object.values(COMMANDS).map(({ usage, summary }) => `  ${usage.padEnd(width)}  ${summary}`);
+  const lines = Object.values(COMMANDS).map(({ usage, summary }) => `  ${usage}\n      ${summary}`);
   return `Usage: tidegate COMMAND\n\n${lines.join('\n')}\n\nWithout -c, FILE is ${DEFAULT_FILES.join(' or else ')}.`;
 }
 
@@ -74,7 +114,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.
 
 void main(process.argv.slice(2))
   .catch((error: unknown) => {
-    console.error(messageOf(error).split('\n').map(printable).join('\n'));
+    console.error(printableLines(messageOf(error)));
     return error instanceof ConfigError || error instanceof UsageError ? 2 : 1;
   })
   .then((code) => {

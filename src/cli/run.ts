@@ -1,34 +1,32 @@
 import { api } from '../api';
-import { loadConfiguration } from '../gateway/configuration';
-import { Gateway } from '../gateway/gateway';
+import { consoleSocket, serialConsole } from '../console';
+import { Service } from '../gateway/service';
 import { messageOf } from '../log/printable';
 import type { Action } from './command';
 
-export const run: Action = async ({ config }) => {
+export const run: Action = async ({ config, flags }) => {
   // Signals are caught before anything starts, so an early one still gets an orderly stop.
   const stopRequested = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  const starting = loadConfiguration(config).then((configuration) => Gateway.start(configuration, { fronts: [api] }));
+  const consolePort = (flags.console as string | undefined) || undefined;
+  const service = new Service(config, { consolePort, gatewayFronts: [api], fronts: [consoleSocket, serialConsole] });
+  const starting = service.start().then(async () => {
+    const socket = process.env.NOTIFY_SOCKET;
+    return socket ? new (await import('../gateway/systemd')).Systemd(service, socket) : undefined;
+  });
+  const reload = (): Promise<void> => service.reload();
+  process.on('SIGHUP', () => void starting.then((systemd) => systemd?.reloading(reload) ?? reload()).catch(() => {}));
 
-  const reload = async (gateway: Gateway): Promise<void> => {
-    try {
-      await gateway.reload(await loadConfiguration(config));
-      gateway.log.info(`reloaded ${config}`);
-    } catch (error) {
-      for (const line of messageOf(error).split('\n')) gateway.log.error(line);
-      gateway.log.error('the new configuration was not used. The old one is still running');
-    }
-  };
-  process.on('SIGHUP', () => void starting.then(reload, () => {}));
-
-  const gateway = await starting;
+  const systemd = await starting;
+  systemd?.started();
   // After a bug nothing can be trusted to go on, but the readings in memory can still be saved.
   const crashed = new Promise<number>((resolve) =>
     process.on('uncaughtException', (error) => {
-      gateway.log.fatal(`stopping after an internal error: ${error.stack ?? messageOf(error)}`);
+      service.runtime.log.fatal(`stopping after an internal error: ${error.stack ?? messageOf(error)}`);
       resolve(1);
     }),
   );
   const code = await Promise.race([stopRequested.then(() => 0), crashed]);
-  await gateway.stop();
+  systemd?.stopping();
+  await service.stop();
   return code;
 };

@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, type YAMLError } from 'yaml';
 import { ConfigError, type ConfigNode, pathTo, type Place } from './node';
+import { childOf } from './option';
 import { decodeText } from './text';
 
 const LARGEST_FILE = 1024 * 1024;
@@ -27,7 +28,7 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTIPLE_DOCS: 'a configuration is one document: remove this "---".',
 };
 
-export function readConfigFile(file: string): ConfigNode {
+export function readText(file: string): string {
   const place: Place = { file, line: 0, path: '' };
   let bytes: Buffer;
   try {
@@ -37,7 +38,21 @@ export function readConfigFile(file: string): ConfigNode {
     const { code, message } = error as NodeJS.ErrnoException;
     throw ConfigError.at(place, code === 'ENOENT' ? 'there is no such file.' : `cannot be read: ${message}.`);
   }
-  return parseConfigText(decodeText(bytes), file);
+  return decodeText(bytes);
+}
+
+export const readConfigFile = (file: string): ConfigNode => parseConfigText(readText(file), file);
+
+/** One top-level key of a file, whatever is wrong with the others. */
+export function readConfigSection(file: string, key: string): ConfigNode {
+  const text = readText(file);
+  try {
+    return childOf(parseConfigText(text, file, key), key);
+  } catch {
+    // A key's lines are its own and those after it that start with no other name.
+    const [lines = ''] = new RegExp(`^${key} *:.*(\\n([ \\t#].*)?$)*`, 'm').exec(text) ?? [];
+    return childOf(parseConfigText(lines, file), key);
+  }
 }
 
 /** Variables are expanded inside values that have been parsed, so their content cannot alter the structure. */
@@ -53,7 +68,8 @@ function expand(text: string, place: Place): string {
   });
 }
 
-export function parseConfigText(text: string, file: string): ConfigNode {
+/** With `only`, other top-level keys are left out, and their variables need not be set. */
+export function parseConfigText(text: string, file: string, only?: string): ConfigNode {
   const lineCounter = new LineCounter();
   // Text pasted from a web page often has no-break spaces.
   const plain = text.replace(/^[ \u00a0]+|(?<=:)\u00a0/gm, (blanks) => ' '.repeat(blanks.length));
@@ -87,6 +103,7 @@ export function parseConfigText(text: string, file: string): ConfigNode {
       for (const { key, value } of node.items) {
         if (!isScalar(key)) throw ConfigError.at({ ...place, line: lineOf(key) }, 'a name must be plain text.');
         const name = showBraces(String(key.value));
+        if (depth === 0 && only !== undefined && name !== only) continue;
         const merged = name === '<<';
         const path = merged ? place.path : pathTo(place.path, name);
         const child = convert(value, { file, line: lineOf(key), path }, depth + 1);
@@ -108,7 +125,8 @@ export function parseConfigText(text: string, file: string): ConfigNode {
         kind: 'empty',
         commented: /^ *#\S*$/m.exec(plain.slice((node as Node | null)?.range?.[0]).split('\n', 1)[0]) !== null,
       };
-    return { ...place, kind: 'scalar', text: expand(showBraces(scalar), place) };
+    const written = showBraces(scalar);
+    return { ...place, kind: 'scalar', text: expand(written, place), written };
   };
   return convert(document.contents, { file, line: lineOf(document.contents), path: '' }, 0);
 }

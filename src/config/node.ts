@@ -10,7 +10,11 @@ export interface Place {
 /** A piece of configuration. Scalars stay text until an option reads them, so quoting one never changes its meaning. */
 export type ConfigNode = Place &
   (
-    | { readonly kind: 'scalar'; readonly text: string }
+    | {
+        readonly kind: 'scalar';
+        readonly text: string;
+        /** With its variables not expanded. */ readonly written?: string;
+      }
     | { readonly kind: 'list'; readonly items: readonly ConfigNode[] }
     | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, ConfigNode> }
     | { readonly kind: 'empty'; readonly commented?: boolean }

@@ -20,6 +20,9 @@ interface Declaration<T> {
 
 type Written = string | number | boolean | readonly never[] | Record<string, never>;
 
+/** The nodes that a secret option has read. */
+export const secretNodes = new WeakSet<ConfigNode>();
+
 /** One setting. Validation, the docs' tables and the JSON Schema all come from its declaration. */
 export class Option<T> {
   constructor(readonly declared: Declaration<T>) {}
@@ -47,7 +50,8 @@ export class Option<T> {
   }
 
   parse(given: ConfigNode): T {
-    const { fallback, optional, read } = this.declared;
+    const { fallback, optional, secret, read } = this.declared;
+    if (secret) secretNodes.add(given);
     let node = given;
     if (node.kind === 'empty') {
       if (optional) return undefined as T;

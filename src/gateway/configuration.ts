@@ -9,7 +9,7 @@ import type { Filter } from '../filters/filter';
 import { formats } from '../formats';
 import type { Decoder, Format, Sink } from '../formats/format';
 import { outputs } from '../outputs';
-import type { Output } from '../outputs/output';
+import type { LiveOutput, Output } from '../outputs/output';
 import { sources } from '../sources';
 import type { Source } from '../sources/source';
 import {
@@ -39,7 +39,7 @@ export interface SourceConfig extends PartConfig<Source> {
   readonly createDecoder?: (sink: Sink) => Decoder;
 }
 
-export type OutputConfig = PartConfig<Output>;
+export type OutputConfig = PartConfig<Output | LiveOutput>;
 
 /** A configuration that has been checked, with the plugins it names loaded. */
 export interface Configuration extends Values<typeof gatewayOptions> {
@@ -47,6 +47,8 @@ export interface Configuration extends Values<typeof gatewayOptions> {
   readonly dataDir: string;
   readonly sources: readonly SourceConfig[];
   readonly outputs: readonly OutputConfig[];
+  /** What it was read from. */
+  readonly root: ConfigNode;
 }
 
 /** Plugins of your own, by the `type` or `format` that names them. */
@@ -185,10 +187,18 @@ export async function readConfiguration(root: ConfigNode, plugins: Plugins = {})
     dataDir: settings.dataDir ?? defaultDataDir(),
     sources,
     outputs,
+    root,
   };
 }
 
 /** Rejects with a ConfigError that lists every mistake. It opens no device and no port. */
 export async function loadConfiguration(file: string, plugins?: Plugins): Promise<Configuration> {
   return readConfiguration(readConfigFile(file), plugins);
+}
+
+/** Says what a valid file holds. Rejects as `loadConfiguration` does. */
+export async function checkConfiguration(file: string): Promise<string> {
+  const { sources, outputs } = await loadConfiguration(file);
+  const count = (noun: string, { length }: readonly unknown[]): string => `${length} ${noun}${length === 1 ? '' : 's'}`;
+  return `${file} is valid: ${count('source', sources)}, ${count('output', outputs)}.`;
 }

@@ -1,62 +1,57 @@
 import { ReadingBuffer } from '../buffer/buffer';
 import type { Journal } from '../buffer/journal';
-import { Log, type Logger } from '../log/logger';
+import type { History } from '../buffer/stored';
+import type { PinSettings } from '../hardware/gpio/options';
 import { messageOf } from '../log/printable';
-import { type LogSink, stderrSink } from '../log/sink';
-import { Backoff } from '../loop/backoff';
-import type { Clock } from '../loop/clock';
-import { Scope } from '../loop/scope';
-import type { Session } from '../net/session';
-import { Tap } from '../net/tap';
+import type { Scope } from '../loop/scope';
 import { type HistoryRow, Statistics } from '../stats/statistics';
 import type { Configuration } from './configuration';
+import { type Front, Fronts } from './fronts';
+import { LiveFeed } from './live';
+import { LiveRunner } from './live-runner';
 import { OutputRunner, type SetAside } from './output-runner';
+import type { Runtime } from './runtime';
 import { SourceRunner } from './source-runner';
 import { type Status, statusOf } from './status';
-import { Supervisor, type Surroundings } from './supervisor';
+import type { Supervisor, Surroundings } from './supervisor';
+import { Turns } from './turns';
 
-/** A way in for people and scripts, such as the HTTP API. */
-export interface Front {
-  readonly name: string;
-  /** What of the configuration it depends on, or undefined if it is switched off. It restarts when that changes. */
-  settings(configuration: Configuration): unknown;
-  start(gateway: Gateway, session: Session): Promise<void>;
-}
-
-export interface GatewayOptions {
-  readonly clock?: Clock;
-  /** Takes the log in place of standard error. */
-  readonly log?: LogSink;
-  readonly fronts?: readonly Front[];
-}
+type Runner = SourceRunner | OutputRunner | LiveRunner;
 
 /** The fronts open when the parts have had their first try, or after this long. */
 const FIRST_TRY_MS = 1000;
-const LOG_SUMMARY_MS = 30_000;
-const FRONT_RETRY_MS = [250, 5000] as const;
+/** A commit or a reload that has taken this long is not going to end. */
+const STALL_MS = 120_000;
+
+const led: Front<Gateway> = {
+  name: 'led',
+  settings: ({ configuration }) => configuration.led,
+  start: async (gateway, session) =>
+    (await import('./led')).blink(gateway.configuration.led as PinSettings, () => gateway.status().health, session),
+};
 
 /** A running gateway. */
 export class Gateway {
-  readonly tap: Tap;
   readonly statistics: Statistics;
+  readonly live = new LiveFeed();
   private readonly startedAt: number;
   private sources: SourceRunner[] = [];
-  private outputs: OutputRunner[] = [];
-  private readonly openFronts = new Map<Front, { scope: Scope; settings: string }>();
+  private outputs: (OutputRunner | LiveRunner)[] = [];
+  private readonly fronts: Fronts<Gateway>;
   /** Reloading and stopping take turns. */
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly turns: Turns;
   private stopping: Promise<void> | undefined;
 
   private constructor(
     public configuration: Configuration,
+    private readonly runtime: Runtime,
     private readonly scope: Scope,
-    private readonly logs: Log,
-    readonly log: Logger,
     private readonly buffer: ReadingBuffer,
-    private readonly fronts: readonly Front[],
+    fronts: readonly Front<Gateway>[],
   ) {
     this.startedAt = scope.clock.monotonic();
-    this.tap = new Tap(scope.report);
+    this.fronts = new Fronts(this, [...fronts, led], runtime);
+    this.turns = new Turns(scope.clock);
     const history = buffer.history as Journal<HistoryRow>;
     this.statistics = new Statistics(
       {
@@ -67,21 +62,19 @@ export class Gateway {
       },
       scope,
     );
-    scope.every(LOG_SUMMARY_MS, () => logs.summarise());
   }
 
   /** Rejects only if the buffer cannot be used. A source or output that fails keeps trying by itself. */
   static async start(
     configuration: Configuration,
-    { clock, log: sink, fronts = [] }: GatewayOptions = {},
+    runtime: Runtime,
+    fronts: readonly Front<Gateway>[],
   ): Promise<Gateway> {
-    const scope = Scope.root(clock, (error) => log.error(messageOf(error)));
-    const logs = new Log(scope.clock, sink ?? stderrSink());
+    const { scope, logs, log } = runtime;
     logs.level = configuration.logLevel;
-    const log = logs.for('gateway');
     const { dataDir, buffer: limits, name } = configuration;
-    const buffer = await ReadingBuffer.open(dataDir, limits, outputNames(configuration), scope, logs.for('buffer'));
-    const gateway = new Gateway(configuration, scope, logs, log, buffer, fronts);
+    const buffer = await ReadingBuffer.open(dataDir, limits, cursorNames(configuration), scope, logs.for('buffer'));
+    const gateway = new Gateway(configuration, runtime, scope.child(), buffer, fronts);
     log.info(`${name} is starting, with ${buffer.totals.stored} readings in ${dataDir}`);
     await gateway.apply(configuration);
     return gateway;
@@ -92,6 +85,18 @@ export class Gateway {
     return statusOf(this.configuration.name, uptime, this.buffer, this.statistics.counters, this.sources, this.outputs);
   }
 
+  /** What hangs, if anything does. A device or an upstream that is away is no hang, and a restart would not help. */
+  get stall(): string | undefined {
+    if (this.buffer.committingFor > STALL_MS) return 'a write to the card does not end';
+    return this.turns.busyFor > STALL_MS ? 'a reload does not end' : undefined;
+  }
+
+  /** The readings that are in the buffer now. */
+  history(): History {
+    const { buffer } = this;
+    return { first: buffer.totals.first, head: buffer.tail.head, read: (position) => buffer.read(position) };
+  }
+
   /** Readings that upstream would never take, newest first. */
   setAside(): Iterable<SetAside> {
     return (this.buffer.setAside as Journal<SetAside>).newestFirst();
@@ -99,7 +104,7 @@ export class Gateway {
 
   /** Restarts only the parts whose configuration differs. Cursors and backlog stay. */
   reload(next: Configuration): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       if (this.stopping) throw new Error('the gateway is stopping');
       if (next.dataDir !== this.configuration.dataDir) throw new Error('a change of dataDir needs a restart');
       await this.apply(next);
@@ -108,38 +113,36 @@ export class Gateway {
 
   /** Rejects if undelivered readings could not be saved. */
   stop(): Promise<void> {
-    return (this.stopping ??= this.inTurn(async () => {
+    return (this.stopping ??= this.turns.take(async () => {
       await Promise.all(this.sources.map((source) => source.stop()));
       await Promise.all(this.outputs.map((output) => output.stop()));
-      await Promise.all(Array.from(this.openFronts.values(), ({ scope }) => scope.close()));
+      await this.fronts.close();
       try {
         await this.buffer.close();
       } finally {
         await this.scope.close();
-        this.logs.summarise(true);
+        this.runtime.logs.summarise(true);
       }
-      this.log.info('stopped');
+      this.runtime.log.info('stopped');
     }));
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const result = this.turn.then(work);
-    this.turn = result.catch(() => {});
-    return result;
-  }
-
   private async apply(next: Configuration): Promise<void> {
-    const { buffer, statistics } = this;
+    const { buffer, live } = this;
+    const { counters } = this.statistics;
     const renamed = next.name !== this.configuration.name;
     this.sources = await keepUnchanged(this.sources, next.sources);
-    this.outputs = await keepUnchanged(this.outputs, renamed ? [] : next.outputs);
+    // The name is in topics, but is no reason to let go of a relay.
+    this.outputs = await keepUnchanged(
+      this.outputs,
+      next.outputs.filter(({ plugin }) => !renamed || 'follow' in plugin),
+    );
     this.configuration = next;
-    this.logs.level = next.logLevel;
-    buffer.configure(next.buffer, outputNames(next));
+    this.runtime.logs.level = next.logLevel;
+    buffer.configure(next.buffer, cursorNames(next));
 
-    // Sources go first: what a device sends before its port is open is gone, while an output can catch up.
     const started: Supervisor[] = [];
-    const run = <R extends SourceRunner | OutputRunner>(
+    const run = <R extends Runner>(
       kind: 'sources' | 'outputs',
       configs: readonly R['config'][],
       running: readonly R[],
@@ -150,7 +153,7 @@ export class Gateway {
         .flatMap((config) => {
           const kept = running.find((runner) => runner.config.name === config.name);
           if (kept) return [kept];
-          const around = this.surround(`${kind}.${config.name}`);
+          const around = this.runtime.surround(`${kind}.${config.name}`);
           try {
             const runner = create(config, around);
             started.push(runner.supervisor);
@@ -160,49 +163,28 @@ export class Gateway {
             return [];
           }
         });
+    // Sources go first: what a device sends before its port is open is gone, while an output can catch up.
     this.sources = run(
       'sources',
       next.sources,
       this.sources,
-      (config, around) => new SourceRunner(config, around, buffer, statistics.counters),
+      (config, around) => new SourceRunner(config, around, buffer, counters, live),
     );
-    this.outputs = run(
-      'outputs',
-      next.outputs,
-      this.outputs,
-      (config, around) => new OutputRunner(config, next, around, buffer, statistics.counters),
+    this.outputs = run('outputs', next.outputs, this.outputs, (config, around) =>
+      'follow' in config.plugin
+        ? new LiveRunner(config, config.plugin, around, live, counters)
+        : new OutputRunner(config, config.plugin, next, around, buffer, counters),
     );
     await this.scope.within(FIRST_TRY_MS, Promise.all(started.map(({ tried }) => tried)));
-    await Promise.all(this.fronts.map((front) => this.openFront(front)));
-  }
-
-  private async openFront(front: Front): Promise<void> {
-    const settings = JSON.stringify(front.settings(this.configuration)) as string | undefined;
-    const open = this.openFronts.get(front);
-    if (open?.settings === settings) return;
-    await open?.scope.close();
-    this.openFronts.delete(front);
-    if (settings === undefined) return;
-    const around = this.surround(front.name);
-    this.openFronts.set(front, { scope: around.scope, settings });
-    await new Supervisor(around, new Backoff(...FRONT_RETRY_MS), { start: (session) => front.start(this, session) })
-      .tried;
-  }
-
-  private surround(label: string): Surroundings {
-    const log = this.logs.for(label);
-    return { label, log, tap: this.tap, scope: this.scope.child((error) => log.error(messageOf(error))) };
+    await this.fronts.update();
   }
 }
 
-const outputNames = ({ outputs }: Configuration): string[] =>
-  outputs.filter(({ enabled }) => enabled).map(({ name }) => name);
+const cursorNames = ({ outputs }: Configuration): string[] =>
+  outputs.filter(({ enabled, plugin }) => enabled && 'connect' in plugin).map(({ name }) => name);
 
 /** Stops the runners that `wanted` no longer describes, and gives the others. */
-async function keepUnchanged<R extends SourceRunner | OutputRunner>(
-  runners: R[],
-  wanted: readonly R['config'][],
-): Promise<R[]> {
+async function keepUnchanged<R extends Runner>(runners: R[], wanted: readonly R['config'][]): Promise<R[]> {
   const kept = runners.filter(({ config }) =>
     wanted.some(({ name, fingerprint }) => name === config.name && fingerprint === config.fingerprint),
   );

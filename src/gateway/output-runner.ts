@@ -5,6 +5,7 @@ import type { Journal } from '../buffer/journal';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
 import { readSystemFile } from '../os/kernel';
+import type { Output } from '../outputs/output';
 import { readingToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { formatTime } from '../reading/time';
@@ -37,12 +38,13 @@ export class OutputRunner {
 
   constructor(
     readonly config: OutputConfig,
+    plugin: Output,
     gateway: Configuration,
     private readonly around: Surroundings,
     private readonly buffer: ReadingBuffer,
     private readonly counters: Counters,
   ) {
-    const { name, plugin, options, steps } = config;
+    const { name, options, steps } = config;
     const backoff = new Backoff(...RETRY_MS);
     const [own, all] = [counters.get('output', name), counters.fixed('Readings Sent')];
     this.cursor = buffer.cursors.get(name);

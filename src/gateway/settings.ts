@@ -2,7 +2,8 @@ import { homedir, hostname } from 'node:os';
 import { join } from 'node:path';
 import { bufferOptions } from '../buffer/limits';
 import { pattern } from '../config/pattern';
-import { boolean, choice, group, name, path } from '../config/types';
+import { boolean, choice, duration, group, integer, name, path } from '../config/types';
+import { pinOptions } from '../hardware/gpio/options';
 import { LEVELS } from '../log/sink';
 import { address } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
@@ -18,6 +19,13 @@ const api = group('The HTTP API', {
   return values;
 });
 
+const consoleOptions = {
+  path: path('A serial port to serve the console on').optional(),
+  baud: integer('Its bits a second', { min: 50, max: 12_000_000 }).default(115_200),
+  password: name('For that port: plain, or a hash from `tidegate passwd --print`').secret().optional(),
+  idle: duration('Logs out after this long without a key', { min: '1s' }).default('10m'),
+};
+
 /** The top of a configuration, apart from its sources and outputs. */
 export const gatewayOptions = {
   name: name("The gateway's name, used in topics. By default the host name").optional(),
@@ -27,6 +35,8 @@ export const gatewayOptions = {
   logLevel: choice('The least serious messages that are logged', LEVELS).default('info'),
   api: api.default({}),
   buffer: group('The limits of the buffer', bufferOptions).default({}),
+  console: group('The serial console', consoleOptions, 'path').default({}),
+  led: group('A light that shows the health', pinOptions, 'pin').optional(),
 };
 
 export const sourceOptions = {

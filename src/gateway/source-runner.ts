@@ -8,6 +8,7 @@ import type { Intake } from '../sources/source';
 import type { Counters } from '../stats/counters';
 import type { SourceConfig } from './configuration';
 import { decodeInto } from './decoding';
+import type { LiveFeed } from './live';
 import { Supervisor, type Surroundings } from './supervisor';
 
 /** A device is looked for often, as what it sends before the port is open is gone. */
@@ -23,12 +24,14 @@ export class SourceRunner implements Intake {
   private readonly chain: FilterChain;
   private readonly ingested: { value: number };
   private format: Decoder | undefined;
+  private lastAt: number | undefined;
 
   constructor(
     readonly config: SourceConfig,
     private readonly around: Surroundings,
     private readonly buffer: ReadingBuffer,
     private readonly counters: Counters,
+    private readonly live: LiveFeed,
   ) {
     this.asset = config.asset;
     this.givenAsset = config.givenAsset;
@@ -47,19 +50,38 @@ export class SourceRunner implements Intake {
   }
 
   emit(readings: Reading[]): void {
-    this.offer(this.chain.run(readings));
+    const filtered = this.chain.run(readings);
+    this.offer(filtered);
+    this.announce(filtered);
   }
 
   async store(readings: Reading[]): Promise<void> {
+    const filtered = this.chain.run(readings);
     try {
       const { cardTrouble } = this.buffer;
       if (cardTrouble !== undefined) throw new Refusal(cardTrouble);
-      this.append(this.chain.run(readings));
+      this.append(filtered);
     } catch (error) {
       if (error instanceof Refusal) this.discard(error.message, readings.length);
       throw error;
+    } finally {
+      this.announce(filtered);
     }
     await this.buffer.sync();
+  }
+
+  remember<T>(current: () => T): T | undefined {
+    return this.buffer.note(this.around.label, current);
+  }
+
+  save(): Promise<void> {
+    // The buffer has logged the failure, and goes on trying.
+    return this.buffer.checkpoint().catch(() => {});
+  }
+
+  /** Seconds since its last reading, if it has had one. */
+  get silentFor(): number | undefined {
+    return this.lastAt && Math.floor((this.around.scope.clock.monotonic() - this.lastAt) / 1000);
   }
 
   discard(reason: string, count = 1): void {
@@ -70,6 +92,11 @@ export class SourceRunner implements Intake {
 
   stop(): Promise<void> {
     return this.around.scope.close();
+  }
+
+  private announce(readings: Reading[]): void {
+    if (readings.length > 0) this.lastAt = this.around.scope.clock.monotonic();
+    this.live.publish(readings);
   }
 
   private offer(readings: Reading[]): void {

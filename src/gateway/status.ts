@@ -1,5 +1,6 @@
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Counters } from '../stats/counters';
+import type { LiveRunner } from './live-runner';
 import type { OutputRunner } from './output-runner';
 import type { SourceRunner } from './source-runner';
 import type { Health } from './supervisor';
@@ -20,7 +21,11 @@ export interface Status {
   readonly uptime: number;
   /** Red while readings cannot be stored, amber while a source or output is down. */
   readonly health: 'green' | 'amber' | 'red';
-  readonly sources: readonly (PartStatus & { readonly lastDiscard?: string })[];
+  readonly sources: readonly (PartStatus & {
+    readonly lastDiscard?: string;
+    /** Seconds since its last reading, if it has had one in this run. */
+    readonly silentFor?: number;
+  })[];
   readonly outputs: readonly (PartStatus & { readonly backlog: number })[];
   readonly buffer: {
     readonly readings: number;
@@ -36,11 +41,11 @@ export function statusOf(
   buffer: ReadingBuffer,
   counters: Counters,
   sources: readonly SourceRunner[],
-  outputs: readonly OutputRunner[],
+  outputs: readonly (OutputRunner | LiveRunner)[],
 ): Status {
   const part = (
     kind: 'source' | 'output',
-    { config: { name, type }, supervisor }: SourceRunner | OutputRunner,
+    { config: { name, type }, supervisor }: SourceRunner | OutputRunner | LiveRunner,
   ): PartStatus => ({
     name,
     type,
@@ -54,8 +59,21 @@ export function statusOf(
     name,
     uptime: Math.floor(uptime),
     health: problem !== undefined ? 'red' : allUp ? 'green' : 'amber',
-    sources: sources.map((runner) => ({ ...part('source', runner), lastDiscard: runner.lastDiscard })),
+    sources: sources.map((runner) => ({
+      ...part('source', runner),
+      lastDiscard: runner.lastDiscard,
+      silentFor: runner.silentFor,
+    })),
     outputs: outputs.map((runner) => ({ ...part('output', runner), backlog: runner.backlog })),
     buffer: { readings: buffer.totals.stored, bytes: buffer.bytesUsed, maxSize: buffer.limits.maxSize, problem },
   };
+}
+
+/** The status in one line. */
+export function summarise({ health, sources, outputs, buffer }: Status): string {
+  const up = (parts: readonly PartStatus[]): string =>
+    `${parts.filter((part) => part.health === 'up').length} of ${parts.length}`;
+  const backlog = Math.max(0, ...outputs.map((output) => output.backlog));
+  const trouble = buffer.problem === undefined ? '' : `, ${buffer.problem}`;
+  return `${health}: ${up(sources)} sources and ${up(outputs)} outputs up, ${backlog} readings to send${trouble}`;
 }

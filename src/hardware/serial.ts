@@ -7,9 +7,14 @@ import { boolean, choice, integer, path } from '../config/types';
 import { messageOf } from '../log/printable';
 import type { Scope } from '../loop/scope';
 import { errorCode } from '../os/libc';
+import { detectBoard, headerUart } from './board';
+
+const HEADER = 'header';
 
 export const serialOptions = {
-  path: path('The device, best by its lasting name in /dev/serial/by-id'),
+  path: path(
+    "The device, best by its lasting name in /dev/serial/by-id. `header` is the UART on the board's header",
+  ).map((resolved, node) => (node.kind === 'scalar' && node.text === HEADER ? HEADER : resolved)),
   baud: integer('Bits a second', { min: 50, max: 12_000_000 }).default(9600),
   dataBits: integer('Bits in a character', { min: 5, max: 8 }).default(8),
   parity: choice('Parity', ['none', 'even', 'odd']).default('none'),
@@ -37,12 +42,24 @@ function explain(device: string, cause: string): string {
   return `cannot open ${device}: ${cause}`;
 }
 
+function findHeaderUart(): string {
+  const board = detectBoard();
+  const uart = headerUart(board);
+  if (uart !== undefined) return uart;
+  throw new Error(
+    board.uart.length > 0
+      ? `the header UART of this ${board.name} is off. Switch it on in config.txt`
+      : 'the header UART of this board is not known. Give its path',
+  );
+}
+
 export async function openSerial(scope: Scope, settings: SerialSettings): Promise<Duplex> {
   const { flowControl, dtr, rts } = settings;
+  const device = settings.path === HEADER ? findHeaderUart() : settings.path;
   let port: LinuxPortBinding | undefined;
   try {
     port = (await SerialPort.binding.open({
-      path: settings.path,
+      path: device,
       baudRate: settings.baud,
       dataBits: settings.dataBits as 5 | 6 | 7 | 8,
       stopBits: settings.stopBits as 1 | 2,
@@ -54,10 +71,10 @@ export async function openSerial(scope: Scope, settings: SerialSettings): Promis
       lock: settings.lock,
     })) as LinuxPortBinding;
     if (dtr !== undefined || rts !== undefined) await port.set({ dtr: dtr ?? true, rts: rts ?? true });
-    return new PortStream(scope, port, settings.path);
+    return new PortStream(scope, port, device);
   } catch (error) {
     await port?.close();
-    throw new Error(explain(settings.path, messageOf(error)), { cause: error });
+    throw new Error(explain(device, messageOf(error)), { cause: error });
   }
 }
 

@@ -1,5 +1,5 @@
 import { printable } from './printable';
-import { type Level, LEVELS, type LogSink } from './sink';
+import { type Level, LEVELS, type LogEntry, type LogSink } from './sink';
 
 /** What a part logs with. */
 export type Logger = Record<Level, (message: string) => void>;
@@ -21,10 +21,14 @@ const WINDOW_MS = 60_000;
 const REPEATS_SHOWN = 3;
 const MOST_KINDS = 200;
 const LONGEST_MESSAGE = 1000;
+const TAIL_LENGTH = 200;
 
 /** The gateway's log. Of messages that differ only in numbers and quoted text, three a minute are written. */
 export class Log {
   level: Level = 'info';
+  /** The latest entries, oldest first. */
+  readonly tail: LogEntry[] = [];
+  private readonly followers = new Set<LogSink>();
   private readonly recent = new Map<string, Repeats>();
 
   constructor(
@@ -36,6 +40,12 @@ export class Log {
     const name = printable(part);
     const at = (level: Level) => (message: string) => this.write(level, name, message);
     return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), fatal: at('fatal') };
+  }
+
+  /** Hands each new entry to `follower` too. The result stops that. */
+  follow(follower: LogSink): () => void {
+    this.followers.add(follower);
+    return () => void this.followers.delete(follower);
   }
 
   /** Reports what was held back in windows that have ended, or in all of them. */
@@ -62,6 +72,10 @@ export class Log {
   }
 
   private emit(level: Level, part: string, message: string): void {
-    this.sink({ time: this.time.wall(), level, part, message: printable(message) });
+    // The copy keeps the tail from holding on to the longer text that a message was cut from.
+    const entry = { time: this.time.wall(), level, part, message: Buffer.from(printable(message)).toString() };
+    if (this.tail.push(entry) > TAIL_LENGTH) this.tail.shift();
+    this.sink(entry);
+    for (const follower of this.followers) follower(entry);
   }
 }

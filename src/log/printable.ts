@@ -12,3 +12,5 @@ export function printable(text: string): string {
 export function messageOf(error: unknown): string {
   return (error instanceof Error ? error.message : String(error)).trim();
 }
+
+export const printableLines = (text: string): string => text.split('\n').map(printable).join('\n');

@@ -13,7 +13,7 @@ export type AddressClass =
   'unspecified' | 'loopback' | 'private' | 'link-local' | 'multicast' | 'broadcast' | 'reserved' | 'public' | 'name';
 
 /** unix(7): sun_path holds 108 bytes, with the closing NUL. Longer paths would be cut short without a word. */
-const LONGEST_PATH = 107;
+export const LONGEST_PATH = 107;
 const HOST_PORT = /^(?:\[([^\]]+)\]|([^:[\]]*))(?::(\d+))?$/;
 const HOST_NAME = /^(?![\d.]+$)[\w-]+(\.[\w-]+)*\.?$/;
 

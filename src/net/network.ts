@@ -31,6 +31,8 @@ export interface ListenOptions extends Tuning {
   readonly tls?: TlsOptions;
   /** Further connections are closed as they come. */
   readonly mostConnections?: number;
+  /** Only this user may connect to the Unix socket. */
+  readonly ownerOnly?: boolean;
 }
 
 export interface Listener {
@@ -91,7 +93,14 @@ export class Network {
     const server = tlsServer ?? net.createServer({ allowHalfOpen: true, noDelay: true });
     server.maxConnections = options.mostConnections ?? MOST_CONNECTIONS;
     if ('path' in address) await this.removeIfStale(address.path);
-    await once(server.listen(address), 'listening');
+    // The file is made within this call, so it is never there with a wider mode.
+    const umask = options.ownerOnly ? process.umask(0o177) : undefined;
+    try {
+      server.listen(address);
+    } finally {
+      if (umask !== undefined) process.umask(umask);
+    }
+    await once(server, 'listening');
 
     const scope = this.scope.child();
     const accepted = new Network(scope, this.tap, this.part);

@@ -1,6 +1,7 @@
 import type { PluginTable } from '../config/plugins';
-import type { Output } from './output';
+import type { LiveOutput, Output } from './output';
 
-export const outputs: PluginTable<Output> = {
+export const outputs: PluginTable<Output | LiveOutput> = {
+  gpio: async () => (await import('./gpio')).gpio,
   mqtt: async () => (await import('./mqtt')).mqtt,
 };

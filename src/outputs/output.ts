@@ -49,3 +49,11 @@ export interface Output<O extends Options = Options> extends Plugin<O> {
 export function defineOutput<O extends Options>(output: Output<O>): Output<O> {
   return output;
 }
+
+/** Takes readings as they come, and gives how many of them it used. */
+export type Follower = (readings: readonly Reading[]) => number;
+
+/** An output for which only the present matters. It never sees the buffer, and misses what comes while it is down. */
+export interface LiveOutput<O extends Options = Options> extends Plugin<O> {
+  follow(options: Values<O>, session: Session): Promise<Follower>;
+}

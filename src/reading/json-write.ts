@@ -150,3 +150,9 @@ export function readingToJson(reading: Reading): string {
   shared.reading(reading);
   return shared.take().toString();
 }
+
+export function valueToJson(value: Value): string {
+  shared.length = 0;
+  shared.value(value);
+  return shared.take().toString();
+}

@@ -3,6 +3,7 @@ import type { Source } from './source';
 
 export const sources: PluginTable<Source> = {
   serial: async () => (await import('./serial')).serial,
+  gpio: async () => (await import('./gpio')).gpio,
   http: async () => (await import('./http')).http,
   system: async () => (await import('./system')).system,
 };

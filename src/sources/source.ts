@@ -18,6 +18,10 @@ export interface Intake {
   store(readings: Reading[]): Promise<void>;
   /** Counts and logs input that did not become a reading. */
   discard(reason: string, count?: number): void;
+  /** Has each commit save the JSON value that `current` gives. Gives the value that this source had before. */
+  remember<T>(current: () => T): T | undefined;
+  /** Resolves when that value is on the card, or the card has failed. */
+  save(): Promise<void>;
   /** The configured format, for a source that `decodes`. What it finds is emitted. */
   readonly decoder: Decoder;
 }

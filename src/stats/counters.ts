@@ -45,6 +45,10 @@ export class Counters {
     for (const name of this.assets.keys()) this.nameBudget -= name.length;
   }
 
+  get assetNames(): string[] {
+    return [...this.assets.keys()];
+  }
+
   fixed(key: FixedKey): { value: number } {
     return this.get('fixed', key);
   }

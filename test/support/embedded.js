@@ -3,6 +3,7 @@ const { setImmediate: turn } = require('node:timers/promises');
 const { defineOutput, defineSource, Reading, startGateway } = require('../../dist');
 const { ManualClock } = require('./clock');
 const { freePort, temporaryFolder } = require('./resources');
+const { until } = require('./wait');
 
 /** An upstream in memory, for the output type `memory`. While it is not `open`, it takes nothing. */
 class Upstream {
@@ -12,6 +13,8 @@ class Upstream {
   unanswered = [];
 
   values = () => this.readings.map((reading) => reading.get('n'));
+
+  count = (count) => until(`${count} readings have come`, () => this.readings.length >= count);
 
   connect(context, session) {
     const upstream = Object.assign(this, { context, session, unanswered: [] });

@@ -1,0 +1,56 @@
+import { once } from 'node:events';
+import { frame, readFrame, type Request, socketAddress } from '../console/protocol';
+import { readText } from '../config/file';
+import { readAccess } from '../gateway/access';
+import { Network } from '../net/network';
+import type { Socket } from '../net/socket';
+import { errorCode } from '../os/libc';
+
+const LONGEST_FRAME = 256 * 1024 * 1024;
+
+export class NotRunning extends Error {}
+
+export async function print(bytes: string | Buffer): Promise<void> {
+  if (!process.stdout.write(bytes)) await once(process.stdout, 'drain');
+}
+
+/** Connects to the gateway that runs with this file, and sends the request. */
+export async function attach(file: string, request: Request): Promise<Socket> {
+  const { dataDir } = readAccess(file);
+  const net = new Network();
+  try {
+    const socket = await net.connect(socketAddress(dataDir, net.scope));
+    socket.send(frame('request', JSON.stringify(request)));
+    return socket;
+  } catch (cause) {
+    const code = errorCode(cause);
+    if (code === 'EACCES') throw new Error(`only the owner of ${dataDir} may reach its gateway. Try sudo.`, { cause });
+    if (code !== 'ENOENT' && code !== 'ECONNREFUSED') throw cause;
+    // If the file cannot be read, that is the likelier cause: the folder was only a guess.
+    readText(file);
+    throw new NotRunning(`no gateway is running in ${dataDir}.`);
+  }
+}
+
+/** Resolves when the gateway has answered in full, and rejects with its complaint. */
+export async function ask(
+  file: string,
+  request: Request,
+  output: (bytes: Buffer) => Promise<void> = print,
+  progress?: (payload: string) => void,
+): Promise<void> {
+  const socket = await attach(file, request);
+  try {
+    for (;;) {
+      const [kind, payload] = await readFrame(socket, LONGEST_FRAME).catch((cause: unknown) => {
+        throw new Error('the gateway hung up. It is stopping, or has too many consoles open.', { cause });
+      });
+      if (kind === 'done') return;
+      if (kind === 'failed') throw new Error(payload.toString());
+      if (kind === 'output') await output(payload);
+      else progress?.(payload.toString());
+    }
+  } finally {
+    socket.destroy();
+  }
+}

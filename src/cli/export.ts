@@ -1,0 +1,82 @@
+import { type FileHandle, open } from 'node:fs/promises';
+import { duration } from '../config/types';
+import { readAccess } from '../gateway/access';
+import { type ExportQuery, exportReadings, type ExportSink } from '../gateway/export';
+import { Scope } from '../loop/scope';
+import { errorCode } from '../os/libc';
+import { parseTime } from '../reading/time';
+import { printable } from '../log/printable';
+import { ask, NotRunning, print } from './attach';
+import { type Action, type Invocation, UsageError } from './command';
+
+/** How often progress is shown on a terminal, and elsewhere. */
+const PROGRESS_MS = process.stderr.isTTY ? 200 : 5000;
+
+const scalar = (text: string) => ({ kind: 'scalar', text, file: '', line: 0, path: '' }) as const;
+
+function timeOf(flag: string, text: string | undefined, now: number): number | undefined {
+  if (text === undefined) return undefined;
+  try {
+    return parseTime(text) ?? parseTime(`${text}T00:00`) ?? now - duration('').parse(scalar(text)) * 1000;
+  } catch (cause) {
+    const examples = '2026-03-01, 2026-03-01T12:00+01:00, or 2h for two hours ago';
+    throw new UsageError(`--${flag} takes a time such as ${examples}, not "${text}".`, { cause });
+  }
+}
+
+function queryOf({ flags }: Invocation, now: number): ExportQuery {
+  const {
+    output,
+    format = /\.csv$/i.test(output ?? '') ? 'csv' : 'jsonl',
+    ...times
+  } = flags as Record<string, string | undefined>;
+  if (format !== 'csv' && format !== 'jsonl') throw new UsageError('--format takes csv or jsonl.');
+  const [from, to] = [timeOf('from', times.from, now), timeOf('to', times.to, now)];
+  if (from !== undefined && to !== undefined && from > to) throw new UsageError('--from is later than --to.');
+  return { format, assets: flags.asset as string[] | undefined, from, to };
+}
+
+/** From the running gateway if there is one, and otherwise from its store. */
+async function fetchReadings(file: string, query: ExportQuery, sink: ExportSink, scope: Scope): Promise<void> {
+  try {
+    const progress = (payload: string): void => sink.progress(...(JSON.parse(payload) as [number, number]));
+    await ask(file, { for: 'export', query }, (bytes) => sink.write(bytes.toString()), progress);
+  } catch (error) {
+    if (!(error instanceof NotRunning)) throw error;
+    const { openStored } = await import('../buffer/stored');
+    await exportReadings(openStored(readAccess(file).dataDir, scope), query, sink, scope);
+  }
+}
+
+export const exportCommand: Action = async (invocation) => {
+  const scope = Scope.root();
+  const { clock } = scope;
+  const query = queryOf(invocation, clock.wall());
+  const path = invocation.flags.output as string | undefined;
+  let file: FileHandle | undefined;
+  // An earlier export is not emptied by one that fails to start.
+  const write = async (text: string): Promise<void> => {
+    if (path === undefined) return print(process.stdout.isTTY ? forTerminal(text) : text);
+    try {
+      await (file ??= await open(path, 'w')).writeFile(text);
+    } catch (cause) {
+      throw new Error(`cannot write ${path} (${errorCode(cause)}).`, { cause });
+    }
+  };
+  const forTerminal = (text: string): string => text.split(/\r?\n/).map(printable).join('\n');
+  let [count, shownAt] = [0, clock.monotonic()];
+  const progress = (percent: number, readings: number): void => {
+    count = readings;
+    if (clock.monotonic() - shownAt < PROGRESS_MS || (path === undefined && process.stdout.isTTY)) return;
+    shownAt = clock.monotonic();
+    process.stderr.write(`${percent}%, ${readings} readings${process.stderr.isTTY ? '\r' : '\n'}`);
+  };
+  try {
+    await fetchReadings(invocation.config, query, { write, progress }, scope);
+    await write('');
+  } finally {
+    await file?.close();
+    await scope.close();
+  }
+  console.error(`Exported ${count} reading${count === 1 ? '' : 's'}.`);
+};

@@ -1,0 +1,21 @@
+import { stringify } from 'yaml';
+import type { ConfigNode } from './node';
+import { secretNodes } from './option';
+
+const MASK = '********';
+
+/** A URL may carry a password before its host, and a token in its query. */
+const maskUrl = (text: string): string =>
+  text.includes('://') ? text.replace(/(?<=:\/\/).*@/s, `${MASK}@`).replace(/\?.*/s, `?${MASK}`) : text;
+
+function plain(node: ConfigNode): unknown {
+  if (node.kind === 'empty') return '';
+  if (secretNodes.has(node)) return MASK;
+  if (node.kind === 'scalar') return maskUrl(node.written ?? node.text);
+  if (node.kind === 'list') return node.items.map(plain);
+  return new Map(Array.from(node.entries, ([key, child]) => [key, plain(child)]));
+}
+
+/** A configuration that has been read without a mistake, as YAML with no secrets. Variables are shown by name. */
+export const showConfig = (root: ConfigNode): string =>
+  stringify(plain(root), { schema: 'failsafe', lineWidth: 0 }).replaceAll(`"${MASK}"`, MASK);

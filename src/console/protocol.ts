@@ -1,0 +1,42 @@
+import { closeSync, openSync } from 'node:fs';
+import { join } from 'node:path';
+import type { ExportQuery } from '../gateway/export';
+import type { Scope } from '../loop/scope';
+import { type Address, LONGEST_PATH } from '../net/address';
+import type { Socket } from '../net/socket';
+
+// A client sends one frame, with a Request as JSON. After `terminal` both sides send plain bytes. Any other request is
+// answered by frames, the last of which is `done` or `failed`. A frame is its kind (1 byte), a length (4) and a payload.
+
+export type Request =
+  | { readonly for: 'terminal' | 'status' }
+  | { readonly for: 'command'; readonly line: string }
+  | { readonly for: 'export'; readonly query: ExportQuery };
+
+const KINDS = ['request', 'output', 'progress', 'done', 'failed'] as const;
+type FrameKind = (typeof KINDS)[number];
+const HEAD = 5;
+const SOCKET = 'console.sock';
+
+export function frame(kind: FrameKind, payload: string | Buffer = ''): Buffer {
+  const bytes = Buffer.concat([Buffer.alloc(HEAD), Buffer.from(payload)]);
+  bytes[0] = KINDS.indexOf(kind);
+  bytes.writeUInt32BE(bytes.length - HEAD, 1);
+  return bytes;
+}
+
+export async function readFrame(socket: Socket, longest: number, deadline?: number): Promise<[FrameKind, Buffer]> {
+  const head = await socket.readExactly(HEAD, deadline);
+  const length = head.readUInt32BE(1);
+  if (head[0] >= KINDS.length || length > longest) throw new Error("this is not the console's protocol");
+  return [KINDS[head[0]], length > 0 ? await socket.readExactly(length, deadline) : Buffer.alloc(0)];
+}
+
+/** A folder whose path is too long for a socket's address is named by a descriptor, which `scope` keeps open. */
+export function socketAddress(dataDir: string, scope: Scope): Address {
+  const path = join(dataDir, SOCKET);
+  if (Buffer.byteLength(path) <= LONGEST_PATH) return { path };
+  const fd = openSync(dataDir, 'r');
+  scope.defer(() => closeSync(fd));
+  return { path: `/proc/self/fd/${fd}/${SOCKET}` };
+}

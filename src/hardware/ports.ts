@@ -1,0 +1,53 @@
+import { accessSync, constants, existsSync, readdirSync, realpathSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { readSystemFile } from '../os/kernel';
+
+export interface Port {
+  /** As `/dev/ttyUSB0`, which may change at the next plugging. */
+  readonly path: string;
+  /** Its name in /dev/serial/by-id. */
+  readonly lastingPath?: string;
+  readonly usb?: { readonly vendor: string; readonly product: string; readonly serial?: string; readonly name: string };
+  /** Whether this user may open it. */
+  readonly permitted: boolean;
+}
+
+/** <linux/serial_core.h>: a UART that the driver has a name for, with no hardware behind it. */
+const PORT_UNKNOWN = '0';
+
+const entries = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
+
+function usbOf(device: string): Port['usb'] {
+  for (let folder = device; folder !== '/'; folder = dirname(folder)) {
+    const [vendor, product, serial, ...words] = ['idVendor', 'idProduct', 'serial', 'manufacturer', 'product'].map(
+      (name) => readSystemFile(join(folder, name)),
+    );
+    if (vendor && product) return { vendor, product, serial, name: words.filter(Boolean).join(' ') };
+  }
+  return undefined;
+}
+
+function permitted(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK | constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The serial ports that have hardware. None is opened, as opening restarts an Arduino. */
+export function findPorts(root = '/'): Port[] {
+  const [ttys, byId] = [join(root, 'sys/class/tty'), join(root, 'dev/serial/by-id')];
+  const links = entries(byId).map((name) => join(byId, name));
+  const lasting = new Map(links.filter(existsSync).map((link) => [realpathSync(link), link]));
+  return entries(ttys)
+    .filter(
+      (name) => existsSync(join(ttys, name, 'device')) && readSystemFile(join(ttys, name, 'type')) !== PORT_UNKNOWN,
+    )
+    .map((name) => {
+      const path = join(root, 'dev', name);
+      const usb = usbOf(realpathSync(join(ttys, name, 'device')));
+      return { path, lastingPath: lasting.get(path), usb, permitted: permitted(path) };
+    });
+}
