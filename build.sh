@@ -2,6 +2,7 @@
 # Sets up and runs everything. See docs/development.md.
 set -euo pipefail
 cd "$(dirname "$0")"
+PATH=$PATH:/usr/sbin:/sbin
 
 usage() {
   cat <<'END'
@@ -13,6 +14,10 @@ Usage: ./build.sh [VERB]
   test-install  install from npm pack and from a git URL, and run the main job
   torture       200 kills and 100 power cuts under load; needs root
   bench         measure beside Node-RED; further arguments choose sections
+  deb [ARCH]    make Debian packages in out/: arm64, amd64 or both
+  image         make the SD image in out/; needs root
+  test-deb      install, upgrade and run the package under systemd; needs root
+  test-image    boot that image in QEMU, making it first if there is none
   docs          rewrite the option tables in docs/ from the declarations
 END
 }
@@ -39,14 +44,49 @@ install_packages() {
 build() {
   check_node
   [ "$(cat "$STAMP" 2>/dev/null)" = "$(cksum <package-lock.json)" ] || install_packages
+  build_epoll
   npm run --silent build >&2
 }
 
-# Each argument is COMMAND:PACKAGE. Installs the Debian packages whose commands are missing.
+# Only the sysfs GPIO driver needs it, so a machine with no compiler or no Node headers goes without.
+build_epoll() {
+  local headers
+  headers=$(node -p 'path.join(process.execPath, "../../include/node")')
+  if [ ! -d node_modules/epoll ] || [ ! -d "$headers" ] || ! command -v g++ >/dev/null; then return 0; fi
+  node -e 'require("epoll")' 2>/dev/null || image/epoll.sh g++ "$headers" node_modules || true
+}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo --preserve-env env PATH="$PATH" "$@"; fi
+}
+
+make_debs() {
+  local arch triplet
+  for arch in "$@"; do
+    triplet=$([ "$arch" = amd64 ] && echo x86_64 || echo aarch64)-linux-gnu
+    if [ "$arch" = "$(dpkg --print-architecture)" ]; then need g++:g++; else need "$triplet-g++:g++-${triplet//_/-}"; fi
+    image/deb.sh "$arch"
+  done
+}
+
+make_image() {
+  need mmdebstrap:mmdebstrap mcopy:mtools mkfs.vfat:dosfstools mke2fs:e2fsprogs sfdisk:fdisk xz:xz-utils \
+    /usr/share/keyrings/debian-archive-keyring.gpg:debian-archive-keyring
+  [ "$(uname -m)" = aarch64 ] || need qemu-aarch64-static:qemu-user-static
+  local base version
+  base=.cache/image/base-$(cksum <image/base.sh | cut -d ' ' -f 1).tar
+  version=$(node -p 'require("./package.json").version')
+  mkdir -p .cache/image
+  make_debs arm64
+  [ -e "$base" ] || as_root image/arm64.sh image/base.sh "$base"
+  as_root image/arm64.sh image/card.sh "$base" "out/tidegate_${version}_arm64.deb" "out/tidegate-$version.img.xz"
+}
+
+# Each argument is COMMAND:PACKAGE or /FILE:PACKAGE. Installs the Debian packages whose commands are missing.
 need() {
-  local pair missing=() sudo=()
+  local pair missing=()
   for pair in "$@"; do
-    PATH=$PATH:/usr/sbin:/sbin command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
+    command -v "${pair%%:*}" >/dev/null || [[ $pair = /* && -e ${pair%%:*} ]] || missing+=("${pair#*:}")
   done
   [ ${#missing[@]} -gt 0 ] || return 0
   echo "Installing Debian packages: ${missing[*]}" >&2
@@ -54,12 +94,12 @@ need() {
     echo "There is no apt-get here. Install them another way, and run this again." >&2
     exit 1
   fi
-  [ "$(id -u)" = 0 ] || sudo=(sudo)
-  "${sudo[@]}" apt-get update -qq >&2
-  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+  as_root apt-get update -qq >&2
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs)
+TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs
+  g++:g++ systemd-analyze:systemd socat:socat)
 
 verb=${1:-build}
 [ $# -eq 0 ] || shift
@@ -96,6 +136,27 @@ test-install)
   need "${TEST_TOOLS[@]}"
   build
   exec npx tap --timeout 900 test/install/install.js
+  ;;
+deb)
+  build
+  [ $# -gt 0 ] || set -- arm64 amd64
+  make_debs "$@"
+  ;;
+image)
+  build
+  make_image
+  ;;
+test-deb)
+  need "${TEST_TOOLS[@]}" mmdebstrap:mmdebstrap systemd-nspawn:systemd-container
+  build
+  make_debs "$(dpkg --print-architecture)"
+  as_root node test/image/deb.js
+  ;;
+test-image)
+  need "${TEST_TOOLS[@]}" qemu-system-aarch64:qemu-system-arm mcopy:mtools xz:xz-utils
+  build
+  compgen -G 'out/tidegate-*.img.xz' >/dev/null || make_image
+  exec node test/image/image.js "$@"
   ;;
 docs)
   build

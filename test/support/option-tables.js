@@ -9,6 +9,7 @@ const COMMON = {
   source: settings.sourceOptions,
   output: settings.outputOptions,
   filter: settings.filterOptions,
+  network: require('../../dist/image/network').networkOptions,
 };
 
 function rowsOf(options, prefix = '') {
