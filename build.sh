@@ -99,7 +99,7 @@ need() {
 }
 
 TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs
-  g++:g++ systemd-analyze:systemd socat:socat)
+  g++:g++ systemd-analyze:systemd socat:socat tshark:tshark nft:nftables)
 
 verb=${1:-build}
 [ $# -eq 0 ] || shift

@@ -32,7 +32,7 @@ umount "$root/proc"
 mv "$root/boot/firmware" "$boot"
 (
   cd "$root"
-  rm -rf boot/* {vmlinuz,initrd.img}{,.old} tmp/* run/* var/{cache,log}/* var/lib/{apt,systemd/*} etc/{apt,hostname} \
+  rm -rf boot/* {vmlinuz,initrd.img}{,.old} tmp/* run/* var/{cache,log}/* var/lib/{apt,systemd/*} etc/{apt,hostname,ssh} \
     etc/.resolv.conf.* etc/dpkg/dpkg.cfg.d/99mmdebstrap usr/lib/udev/hwdb.{d,bin} usr/lib/modules/*/vmlinuz*
   : >etc/machine-id
   mkdir boot/firmware

@@ -6,6 +6,7 @@ import { Runtime } from './gateway/runtime';
 import type { Status } from './gateway/status';
 import type { LogSink } from './log/sink';
 import type { Clock } from './loop/clock';
+import type { Tap } from './net/tap';
 import { pattern } from './config/pattern';
 import { boolean, choice, duration, group, integer, list, number, path, size, string } from './config/types';
 
@@ -22,6 +23,9 @@ export { DataBuffer, Image, Matrix } from './reading/value';
 export { defineSource } from './sources/source';
 export type { Address } from './net/address';
 export type { Socket } from './net/socket';
+export type { Intent } from './net/intent';
+export type { EventFilter, TapEvent } from './net/tap';
+export type { Policy } from './uplinks/policy';
 export type { Value } from './reading/value';
 export type { Clock, Plugins, Status };
 
@@ -39,6 +43,8 @@ export interface StartOptions {
 }
 
 export interface RunningGateway {
+  /** Sees the traffic of every part. */
+  readonly tap: Pick<Tap, 'watch' | 'filter'>;
   status(): Status;
   /** Every counter, by its key. */
   statistics(): Map<string, number>;
@@ -64,6 +70,7 @@ export async function startGateway(
     throw error;
   });
   return {
+    tap: runtime.tap,
     status: () => gateway.status(),
     statistics: () => new Map(gateway.statistics.list().map(({ key, value }) => [key, value])),
     reload: async (next) => gateway.reload(await load(next)),

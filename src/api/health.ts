@@ -1,7 +1,7 @@
 import { hostname, networkInterfaces } from 'node:os';
 import type { Gateway } from '../gateway/gateway';
 import type { SetAside } from '../gateway/output-runner';
-import { version } from '../gateway/version';
+import { version } from '../config/version';
 import { limitParameter } from './query';
 
 const MOST_REPLY_CHARACTERS = 4 * 1024 * 1024;

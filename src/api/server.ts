@@ -23,12 +23,14 @@ const ROUTES = new Map<string, Route>([
   ]),
   ['/tidegate/status', (gateway) => gateway.status()],
   ['/tidegate/set-aside', setAside],
+  ['/tidegate/peers', (gateway) => gateway.peers.status()],
+  ['/tidegate/uplinks', (gateway) => gateway.uplinks?.status() ?? []],
 ]);
 
 export async function serveApi(gateway: Gateway, session: Session): Promise<void> {
-  const { listen, password } = gateway.configuration.api;
-  const { address } = await serveHttp(session, listen, (request, { pathname, searchParams }) => {
-    authorise(request, password);
+  const { api } = gateway.configuration;
+  const { address } = await serveHttp(session, api, (request, { pathname, searchParams }) => {
+    authorise(request, api.password);
     const route = ROUTES.get(pathname.replace(/\/$/, ''));
     if (!route) throw new HttpError(404, 'there is no such route. Try /fledge/ping or /tidegate/status');
     if (request.method !== 'GET' && request.method !== 'HEAD')

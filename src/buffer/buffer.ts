@@ -189,14 +189,15 @@ export class ReadingBuffer implements Contents {
 
   /** Readings that an output has yet to confirm. */
   backlog(cursor: Cursor): number {
-    return this.tail.head - Math.max(cursor.confirmed, this.totals.first);
+    return cursor.unconfirmed(this.totals.first, this.tail.head);
   }
 
   /** The output has let go of what it had fetched. Whatever of that has been purged meanwhile is now lost. */
   rewind(cursor: Cursor): void {
     const gone = Math.min(cursor.fetched, this.totals.first);
     if (gone > cursor.confirmed) this.writer.writeOff(cursor.confirmed, gone);
-    cursor.fetched = cursor.confirmed = Math.max(cursor.confirmed, gone);
+    cursor.confirm(0, gone);
+    cursor.fetched = cursor.confirmed;
   }
 
   /** Has each commit save the JSON value that `current` gives, and gives the one that was saved last. */
@@ -221,7 +222,7 @@ export class ReadingBuffer implements Contents {
     try {
       await this.flusher.finish();
     } catch (error) {
-      const lost = this.tail.head - Math.max(this.writer.written, this.cursors.empty ? 0 : this.cursors.confirmed);
+      const lost = this.tail.head - this.cursors.unconfirmedFrom(this.writer.written);
       if (lost > 0)
         throw new Error(`${lost} undelivered readings were not saved: ${(error as Error).message}`, { cause: error });
     } finally {

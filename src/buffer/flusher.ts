@@ -128,7 +128,7 @@ export class Flusher {
 
   private watch(): void {
     const { cursors, tail } = this.contents;
-    const safe = Math.max(this.writer.writing, cursors.empty ? 0 : cursors.confirmed);
+    const safe = cursors.unconfirmedFrom(this.writer.writing);
     const atRisk = this.deadlines.findIndex(({ end }) => end > safe);
     const wait = atRisk < 0 ? 0 : this.deadlines[atRisk].due - this.scope.clock.monotonic();
     this.watching = wait > 0;

@@ -1,5 +1,6 @@
 import { inflateRawSync } from 'node:zlib';
 import { deflate } from './block';
+import type { SavedCursor } from './cursors';
 import type { JournalState } from './journal';
 import type { Stretch } from './stamps';
 
@@ -34,7 +35,7 @@ export interface State extends Totals {
   nextId: number;
   /** Milliseconds that the gateway has run with this store. */
   runningTime: number;
-  cursors: [name: string, position: number][];
+  cursors: SavedCursor[];
   stretches: Stretch[];
   journals: Partial<Record<number, JournalState>>;
   notes: [name: string, value: unknown][];

@@ -87,8 +87,8 @@ export class Writer {
 
   /** Counts these positions as never sent, once even if several outputs miss them. */
   writeOff(from: number, to: number): void {
-    const counted = Math.max(0, Math.min(to, this.lost.to) - Math.max(from, this.lost.from));
-    this.contents.totals.purgedUnsent += to - from - counted;
+    const counted = this.missed(Math.max(from, this.lost.from), Math.min(to, this.lost.to));
+    this.contents.totals.purgedUnsent += this.missed(from, to) - counted;
     if (from <= this.lost.to && to >= this.lost.from) {
       this.lost = { from: Math.min(from, this.lost.from), to: Math.max(to, this.lost.to) };
     } else if (from > this.lost.to) this.lost = { from, to };
@@ -123,7 +123,7 @@ export class Writer {
       first: Math.max(totals.first, purge.end),
       stored: totals.stored - purge.readings - this.countFrom(head),
       purged: totals.purged + purge.readings,
-      purgedUnsent: totals.purgedUnsent + purge.unsent,
+      purgedUnsent: totals.purgedUnsent + this.missed(purge.end - purge.unsent, purge.end),
       journals: Object.fromEntries(
         journals.map((journal, at) => [journal.kind, fits ? shares[at].state : journal.bare]),
       ),
@@ -153,6 +153,11 @@ export class Writer {
     this.account(purge);
     if (stuck) throw cardIsFull();
     return purge.unfinished || !fits;
+  }
+
+  /** How many of these positions would be missed, given that some may have been sent ahead of their turn. */
+  private missed(from: number, to: number): number {
+    return Math.max(0, to - from) - this.contents.cursors.overtaken(from, to);
   }
 
   private makeRoom(store: Store, cost: number): { purge: Purge; fits: boolean } {
@@ -204,10 +209,11 @@ export class Writer {
     this.spare.bytes = Math.max(0, this.spare.bytes - bytes);
     totals.stored -= readings;
     totals.purged += readings;
-    if (unsent === 0) return;
+    const missed = this.missed(end - unsent, end);
+    if (missed === 0) return;
     this.writeOff(end - unsent, end);
     this.log.warn(
-      `the buffer is full: dropped the ${unsent} oldest undelivered readings. Raise buffer.maxSize to hold more`,
+      `the buffer is full: dropped the ${missed} oldest undelivered readings. Raise buffer.maxSize to hold more`,
     );
   }
 }

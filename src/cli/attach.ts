@@ -1,18 +1,14 @@
-import { once } from 'node:events';
 import { frame, readFrame, type Request, socketAddress } from '../console/protocol';
 import { readText } from '../config/file';
 import { readAccess } from '../gateway/access';
 import { Network } from '../net/network';
 import type { Socket } from '../net/socket';
 import { errorCode } from '../os/libc';
+import { print } from './destination';
 
 const LONGEST_FRAME = 256 * 1024 * 1024;
 
 export class NotRunning extends Error {}
-
-export async function print(bytes: string | Buffer): Promise<void> {
-  if (!process.stdout.write(bytes)) await once(process.stdout, 'drain');
-}
 
 /** Connects to the gateway that runs with this file, and sends the request. */
 export async function attach(file: string, request: Request): Promise<Socket> {
@@ -32,14 +28,21 @@ export async function attach(file: string, request: Request): Promise<Socket> {
   }
 }
 
+interface Listening {
+  readonly output?: (bytes: Buffer) => Promise<void>;
+  readonly progress?: (payload: string) => void;
+  /** Asks the gateway to end an answer that would go on for ever. */
+  readonly stop?: Promise<void>;
+}
+
 /** Resolves when the gateway has answered in full, and rejects with its complaint. */
 export async function ask(
   file: string,
   request: Request,
-  output: (bytes: Buffer) => Promise<void> = print,
-  progress?: (payload: string) => void,
+  { output = print, progress, stop }: Listening = {},
 ): Promise<void> {
   const socket = await attach(file, request);
+  void stop?.then(() => socket.send(frame('done')));
   try {
     for (;;) {
       const [kind, payload] = await readFrame(socket, LONGEST_FRAME).catch((cause: unknown) => {

@@ -1,13 +1,12 @@
-import { type FileHandle, open } from 'node:fs/promises';
 import { duration } from '../config/types';
 import { readAccess } from '../gateway/access';
 import { type ExportQuery, exportReadings, type ExportSink } from '../gateway/export';
 import { Scope } from '../loop/scope';
-import { errorCode } from '../os/libc';
 import { parseTime } from '../reading/time';
-import { printable } from '../log/printable';
-import { ask, NotRunning, print } from './attach';
+import { printableLines } from '../log/printable';
+import { ask, NotRunning } from './attach';
 import { type Action, type Invocation, UsageError } from './command';
+import { Destination } from './destination';
 
 /** How often progress is shown on a terminal, and elsewhere. */
 const PROGRESS_MS = process.stderr.isTTY ? 200 : 5000;
@@ -40,7 +39,7 @@ function queryOf({ flags }: Invocation, now: number): ExportQuery {
 async function fetchReadings(file: string, query: ExportQuery, sink: ExportSink, scope: Scope): Promise<void> {
   try {
     const progress = (payload: string): void => sink.progress(...(JSON.parse(payload) as [number, number]));
-    await ask(file, { for: 'export', query }, (bytes) => sink.write(bytes.toString()), progress);
+    await ask(file, { for: 'export', query }, { output: (bytes) => sink.write(bytes.toString()), progress });
   } catch (error) {
     if (!(error instanceof NotRunning)) throw error;
     const { openStored } = await import('../buffer/stored');
@@ -52,22 +51,13 @@ export const exportCommand: Action = async (invocation) => {
   const scope = Scope.root();
   const { clock } = scope;
   const query = queryOf(invocation, clock.wall());
-  const path = invocation.flags.output as string | undefined;
-  let file: FileHandle | undefined;
-  // An earlier export is not emptied by one that fails to start.
-  const write = async (text: string): Promise<void> => {
-    if (path === undefined) return print(process.stdout.isTTY ? forTerminal(text) : text);
-    try {
-      await (file ??= await open(path, 'w')).writeFile(text);
-    } catch (cause) {
-      throw new Error(`cannot write ${path} (${errorCode(cause)}).`, { cause });
-    }
-  };
-  const forTerminal = (text: string): string => text.split(/\r?\n/).map(printable).join('\n');
+  const destination = new Destination(invocation.flags.output as string | undefined);
+  const write = (text: string): Promise<void> =>
+    destination.write(destination.isTerminal ? printableLines(text.replaceAll('\r\n', '\n')) : text);
   let [count, shownAt] = [0, clock.monotonic()];
   const progress = (percent: number, readings: number): void => {
     count = readings;
-    if (clock.monotonic() - shownAt < PROGRESS_MS || (path === undefined && process.stdout.isTTY)) return;
+    if (clock.monotonic() - shownAt < PROGRESS_MS || destination.isTerminal) return;
     shownAt = clock.monotonic();
     process.stderr.write(`${percent}%, ${readings} readings${process.stderr.isTTY ? '\r' : '\n'}`);
   };
@@ -75,7 +65,7 @@ export const exportCommand: Action = async (invocation) => {
     await fetchReadings(invocation.config, query, { write, progress }, scope);
     await write('');
   } finally {
-    await file?.close();
+    await destination.close();
     await scope.close();
   }
   console.error(`Exported ${count} reading${count === 1 ? '' : 's'}.`);

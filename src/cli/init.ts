@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { BOARD_FOLDER } from '../hardware/board';
 import { messageOf } from '../log/printable';
 import { errorCode } from '../os/libc';
-import { print } from './attach';
+import { print } from './destination';
 import { type Action, UsageError } from './command';
 
 export const init: Action = ({ flags }) => {

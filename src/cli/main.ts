@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { ConfigError } from '../config/node';
 import { suggest } from '../config/suggest';
-import { version } from '../gateway/version';
+import { version } from '../config/version';
 import { messageOf, printableLines } from '../log/printable';
 import { type Command, UsageError } from './command';
 
@@ -46,6 +46,21 @@ const COMMANDS: Record<string, Command> = {
     summary: "Opens the running gateway's console. It also reads piped commands.",
     mostWords: Infinity,
     load: async () => (await import('./console')).openConsole,
+  },
+  dump: {
+    usage: 'dump -c FILE [PART] [-w OUT.pcapng] [--hex] [--host HOST] [--port N] [--recent | --disconnect]',
+    summary: "Shows or saves the running gateway's traffic, until Ctrl-C.",
+    flags: {
+      write: { type: 'string', short: 'w' },
+      hex: { type: 'boolean', short: 'x' },
+      part: { type: 'string' },
+      host: { type: 'string' },
+      port: { type: 'string' },
+      recent: { type: 'boolean' },
+      disconnect: { type: 'boolean' },
+    },
+    mostWords: 1,
+    load: async () => (await import('./dump')).dump,
   },
   export: {
     usage: 'export -c FILE [--asset NAME]... [--from TIME] [--to TIME] [--format csv|jsonl] [-o OUT]',

@@ -1,6 +1,6 @@
 import { describePorts } from '../console/machine';
 import { printable } from '../log/printable';
-import { print } from './attach';
+import { print } from './destination';
 import type { Action } from './command';
 
 export const ports: Action = () => print(`${describePorts().map(printable).join('\n')}\n`);

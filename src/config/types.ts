@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { ConfigError, type ConfigNode } from './node';
+import { ConfigError, type ConfigNode, entriesOf } from './node';
 import { type JsonSchema, Option, type Options, parseOptions, schemaOf, type Values } from './option';
 import { suggest } from './suggest';
 
@@ -178,5 +178,42 @@ export function group<O extends Options>(
     schema: shorthand ? { anyOf: [fields[shorthand].declared.schema, schema] } : schema,
     fields,
     read: (node) => parseOptions(fields, expand(node)),
+  });
+}
+
+/** A list, of which a lone value needs no brackets. */
+export function oneOrMore<T>(description: string, item: Option<T>, most = Infinity): Option<T[]> {
+  const { declared } = list(description, item, { min: 1 });
+  return new Option({
+    ...declared,
+    type: `${item.declared.type} or list`,
+    schema: { anyOf: [item.declared.schema, declared.schema] },
+    read(node) {
+      if (node.kind === 'list' && node.items.length > most) throw new Error(`can have at most ${most} entries.`);
+      return node.kind === 'list' ? declared.read(node) : [item.parse(node)];
+    },
+  });
+}
+
+/** Values under names of the user's choice, in the order written. */
+export function named<T>(description: string, item: Option<T>, most: number): Option<Map<string, T>> {
+  return new Option({
+    type: item.declared.fields ? 'names' : `names of ${item.declared.type}`,
+    description,
+    schema: { type: ['object', 'null'], additionalProperties: item.declared.schema },
+    fields: item.declared.fields,
+    read(node) {
+      const entries = [...entriesOf(node)];
+      if (entries.length > most) throw new Error(`can have at most ${most} entries.`);
+      return new Map(
+        ConfigError.collect(
+          entries.map(
+            ([key, child]) =>
+              () =>
+                [key, item.parse(child)] as const,
+          ),
+        ),
+      );
+    },
   });
 }

@@ -3,7 +3,7 @@ import type { Service } from '../gateway/service';
 import type { Cancel } from '../loop/scope';
 
 /** Goes on showing lines until it is cancelled. A line is only made if there is room to show it. */
-export type Feed = (show: (line: () => string) => void) => Cancel;
+export type Feed = (show: (lines: () => string | string[]) => void) => Cancel;
 
 /** Lines may hold anything: they are made printable on their way out. */
 export type Reply = string[] | Feed;

@@ -19,7 +19,7 @@ export const consoleSocket: Front<Service> = {
           .then(({ serveClient }) => serveClient(service, socket, scope))
           .catch((error: Error) => socket.destroy(error));
       },
-      { ownerOnly: true, mostConnections: MOST_CLIENTS },
+      { ownerOnly: true, protocol: 'hidden', mostConnections: MOST_CLIENTS },
     );
   },
 };

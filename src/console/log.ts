@@ -10,7 +10,7 @@ export const logCommands: Record<string, Command> = {
     summary: `The last ${USUAL_COUNT} entries of the log, or up to 200`,
     run({ runtime }, count) {
       if (!/^([1-9]\d*)?$/.test(count)) throw new Error('Give a count, "follow" or "level".');
-      return runtime.logs.tail.slice(-(count || USUAL_COUNT)).map((entry) => formatEntry(entry));
+      return runtime.logs.tail.slice(-Number(count || USUAL_COUNT)).map((entry) => formatEntry(entry));
     },
   },
   'log follow': {

@@ -52,7 +52,7 @@ export class Outlet {
     const stop = feed((line) => {
       if (this.full || allowance-- <= 0) return void skipped++;
       owe();
-      this.send(this.encode(line()));
+      for (const each of [line()].flat()) this.send(this.encode(each));
     });
     const stopTicking = this.scope.every(1000, () => {
       allowance = MOST_LINES_A_SECOND;

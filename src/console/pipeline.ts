@@ -1,7 +1,6 @@
-import { suggest } from '../config/suggest';
 import type { Service } from '../gateway/service';
 import { type PartStatus, type Status, summarise } from '../gateway/status';
-import { version } from '../gateway/version';
+import { version } from '../config/version';
 import { freeSpace } from '../os/files';
 import { valueToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
@@ -72,15 +71,6 @@ function describeBuffer(service: Service): string[] {
 const describeReading = ({ timestamp, asset, names, values }: Reading): string =>
   cut(`${timeOfDay(timestamp)} ${asset} ${names.map((name, at) => `${name}=${valueToJson(values[at])}`).join(' ')}`);
 
-const serialSources = ({ gateway }: Service): string[] =>
-  gateway?.configuration.sources.filter(({ type }) => type === 'serial').map(({ name }) => name) ?? [];
-
-const showBytes = (bytes: Buffer): string =>
-  bytes
-    .toString('latin1', 0, LONGEST_SHOWN + 1)
-    .replace(/[^ -[\]-~]/g, (byte) => ESCAPES[byte] ?? `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
-const ESCAPES: Partial<Record<string, string>> = { '\r': '\\r', '\n': '\\n', '\t': '\\t', '\\': '\\\\' };
-
 /** The commands that look at readings on their way. */
 export const pipelineCommands: Record<string, Command> = {
   status: {
@@ -117,24 +107,6 @@ export const pipelineCommands: Record<string, Command> = {
       return (show) =>
         live.watch((readings) => {
           for (const reading of readings) if (!asset || reading.asset === asset) show(() => describeReading(reading));
-        });
-    },
-  },
-  dump: {
-    argument: '[SOURCE]',
-    summary: 'The bytes of serial sources, as they come and go',
-    choices: serialSources,
-    run(service, name) {
-      const names = serialSources(service);
-      if (name !== '' && !names.includes(name))
-        throw new Error(`No serial source is "${name}". ${suggest(name, names)}`);
-      const parts = (name === '' ? names : [name]).map((each) => `sources.${each}`);
-      const { tap, scope } = service.runtime;
-      return (show) =>
-        tap.watch((event) => {
-          if (!parts.includes(event.channel.part)) return;
-          const what = (): string => ('bytes' in event ? `${event.type} ${cut(showBytes(event.bytes))}` : event.type);
-          show(() => `${timeOfDay(scope.clock.wall())} ${event.channel.part} ${what()}`);
         });
     },
   },

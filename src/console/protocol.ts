@@ -1,6 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ExportQuery } from '../gateway/export';
+import type { TrafficQuery } from '../gateway/traffic';
 import type { Scope } from '../loop/scope';
 import { type Address, LONGEST_PATH } from '../net/address';
 import type { Socket } from '../net/socket';
@@ -8,7 +9,14 @@ import type { Socket } from '../net/socket';
 // A client sends one frame, with a Request as JSON. After `terminal` both sides send plain bytes. Any other request is
 // answered by frames, the last of which is `done` or `failed`. A frame is its kind (1 byte), a length (4) and a payload.
 
+export interface DumpRequest {
+  readonly for: 'dump';
+  readonly form: 'text' | 'hex' | 'pcapng';
+  readonly query: TrafficQuery;
+}
+
 export type Request =
+  | DumpRequest
   | { readonly for: 'terminal' | 'status' }
   | { readonly for: 'command'; readonly line: string }
   | { readonly for: 'export'; readonly query: ExportQuery };
@@ -39,4 +47,14 @@ export function socketAddress(dataDir: string, scope: Scope): Address {
   const fd = openSync(dataDir, 'r');
   scope.defer(() => closeSync(fd));
   return { path: `/proc/self/fd/${fd}/${SOCKET}` };
+}
+
+export function portOf(
+  text: string | undefined,
+  Complaint: new (message: string) => Error = Error,
+): number | undefined {
+  if (text === undefined) return undefined;
+  if (!/^\d+$/.test(text) || Number(text) > 65535)
+    throw new Complaint(`a port is a number up to 65535, not "${text}".`);
+  return Number(text);
 }

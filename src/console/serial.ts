@@ -56,7 +56,11 @@ async function attend(service: Service, terminal: Terminal, session: Session): P
 export async function serveSerial(service: Service, session: Session): Promise<void> {
   const { scope, net } = session;
   const settings = { ...LINE, path: service.consolePort as string, baud: service.access.console.baud };
-  const port = net.serial(await openSerial(scope, { ...settings, dtr: undefined, rts: undefined }), settings.path);
+  const port = net.serial(
+    await openSerial(scope, { ...settings, dtr: undefined, rts: undefined }),
+    settings.path,
+    'hidden',
+  );
   void port.closed.then((error) => session.fail(error ?? new Error('the port closed')));
   session.log.info(`serving ${settings.path}`);
   attend(service, new Terminal(port, scope), session).catch((error) => session.fail(error));

@@ -1,12 +1,13 @@
 import { suggest } from '../config/suggest';
 import type { Service } from '../gateway/service';
 import { summarise } from '../gateway/status';
-import { version } from '../gateway/version';
+import { version } from '../config/version';
 import { messageOf, printable } from '../log/printable';
 import type { Command, Reply } from './command';
 import { table } from './layout';
 import { logCommands } from './log';
 import { machineCommands } from './machine';
+import { networkCommands } from './network';
 import { pipelineCommands } from './pipeline';
 import { setupCommands } from './setup';
 import type { Terminal } from './terminal';
@@ -17,6 +18,7 @@ const KEYS = 'Tab completes, the arrows edit and recall, and Ctrl-C cancels.';
 
 const COMMANDS: Record<string, Command> = {
   ...pipelineCommands,
+  ...networkCommands,
   ...logCommands,
   ...machineCommands,
   ...setupCommands,

@@ -16,6 +16,7 @@ import {
   DEFAULT_FORMAT,
   defaultDataDir,
   defaultName,
+  deliveryOptions,
   filterOptions,
   gatewayOptions,
   outputOptions,
@@ -39,7 +40,12 @@ export interface SourceConfig extends PartConfig<Source> {
   readonly createDecoder?: (sink: Sink) => Decoder;
 }
 
-export type OutputConfig = PartConfig<Output | LiveOutput>;
+export interface OutputConfig extends PartConfig<Output | LiveOutput> {
+  readonly liveFirst: boolean;
+  /** Its connections go by the uplinks. */
+  readonly routed: boolean;
+  readonly peers: readonly string[];
+}
 
 /** A configuration that has been checked, with the plugins it names loaded. */
 export interface Configuration extends Values<typeof gatewayOptions> {
@@ -157,11 +163,23 @@ const selecting = (asset: Pattern): Step => ({
 async function readOutput(name: string, node: ConfigNode, plugins: Plugins): Promise<OutputConfig> {
   const { type, plugin } = await loadPlugin(extend(outputs, plugins.outputs), node, 'type');
   const [options, steps] = await collect([
-    later(() => parsePart(node, outputOptions, [plugin], ['type', 'filters'])),
+    later(() =>
+      parsePart(
+        node,
+        { ...outputOptions, ...('connect' in plugin && deliveryOptions) } as typeof outputOptions &
+          typeof deliveryOptions,
+        [plugin],
+        ['type', 'filters'],
+      ),
+    ),
     readSteps(node, plugins),
   ]);
   if (options.asset) steps.unshift(selecting(options.asset));
-  return { name, type, enabled: options.enabled, plugin, options, steps, fingerprint: fingerprint(node) };
+  const peers = ('connect' in plugin && plugin.peers?.(options)) || [];
+  const twice = peers.find((peer, index) => peers.indexOf(peer) !== index);
+  if (twice !== undefined) throw ConfigError.at(node, `${twice} is in the list twice.`);
+  const delivery = { liveFirst: options.backlog === 'live-first', routed: options.uplinks, peers };
+  return { name, type, enabled: options.enabled, plugin, options, steps, ...delivery, fingerprint: fingerprint(node) };
 }
 
 export async function readConfiguration(root: ConfigNode, plugins: Plugins = {}): Promise<Configuration> {

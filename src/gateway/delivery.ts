@@ -1,8 +1,9 @@
 import { messageOf } from '../log/printable';
 import type { Cancel } from '../loop/scope';
+import { UplinkDown } from '../net/router';
 import type { Session } from '../net/session';
 import { errorCode } from '../os/libc';
-import type { Link } from '../outputs/output';
+import { type Link, Unavailable } from '../outputs/output';
 import type { Reading } from '../reading/reading';
 import { BatchLimit } from './batch-limit';
 import { Message } from './message';
@@ -49,7 +50,8 @@ export class Delivery {
   /** Some message in flight has been refused. No new one goes until that is cleared up. */
   private troubled = false;
   private readonly limit = new BatchLimit();
-  private readonly suspicion = new Suspicion();
+  private suspicion = new Suspicion();
+  private liveOnly = false;
   private readonly proof = new Proof();
   private onIdle: (() => void) | undefined;
 
@@ -58,7 +60,10 @@ export class Delivery {
     private readonly outcomes: Outcomes,
   ) {}
 
-  async begin(link: Link, session: Session): Promise<void> {
+  /** With `liveOnly`, a backlog is passed over and left for a later session. */
+  async begin(link: Link, session: Session, liveOnly: boolean): Promise<void> {
+    // What was suspected lies in the other part of the buffer.
+    if (liveOnly !== this.liveOnly) [this.suspicion, this.liveOnly] = [new Suspicion(), liveOnly];
     const { suspicion } = this;
     let proven = false;
     for (let probes = suspicion.careful ? suspicion.strikes + 1 : 0; probes > 0; probes--) {
@@ -66,6 +71,7 @@ export class Delivery {
       if (!session.scope.closed) proven = await this.proof.seek(link);
     }
     if (session.scope.closed) return;
+    if (liveOnly) this.outbox.overtake();
     this.current = { link, session, proven };
     this.pump();
   }
@@ -73,10 +79,11 @@ export class Delivery {
   /** The session is over, with a `cause` if it failed. */
   end(cause: unknown): void {
     this.settle();
-    if (cause !== undefined) this.blame(cause);
+    if (cause !== undefined && !(cause instanceof Unavailable || cause instanceof UplinkDown)) this.blame(cause);
     [this.current, this.flight, this.readingsInFlight, this.troubled] = [undefined, [], 0, false];
     this.outbox.rewind();
     this.onIdle?.();
+    this.onIdle = undefined;
   }
 
   /** Sends no more than there is room for now, and resolves when all that is on its way has been answered. */
@@ -176,6 +183,8 @@ export class Delivery {
     const { flight } = this;
     const { link, session } = current;
     if (current.proving) return;
+    // Halving at once keeps the order, on a link that takes one message at a time.
+    for (const message of flight.filter(({ state, certain }) => state === 'refused' && certain)) this.judge(message);
     for (const [index, message] of flight.entries()) {
       if (message.state !== 'unsent' || !link.hasRoom) continue;
       message.state = 'sent';

@@ -1,15 +1,20 @@
 import { ReadingBuffer } from '../buffer/buffer';
 import type { Journal } from '../buffer/journal';
 import type { History } from '../buffer/stored';
+import type { Ring } from '../capture/ring';
 import type { PinSettings } from '../hardware/gpio/options';
+import { childOf } from '../config/option';
+import { fingerprint } from '../config/node';
 import { messageOf } from '../log/printable';
 import type { Scope } from '../loop/scope';
 import { type HistoryRow, Statistics } from '../stats/statistics';
+import type { Uplinks } from '../uplinks/uplinks';
 import type { Configuration } from './configuration';
 import { type Front, Fronts } from './fronts';
 import { LiveFeed } from './live';
 import { LiveRunner } from './live-runner';
 import { OutputRunner, type SetAside } from './output-runner';
+import { PeerBook } from './peers';
 import type { Runtime } from './runtime';
 import { SourceRunner } from './source-runner';
 import { type Status, statusOf } from './status';
@@ -34,6 +39,12 @@ const led: Front<Gateway> = {
 export class Gateway {
   readonly statistics: Statistics;
   readonly live = new LiveFeed();
+  readonly peers: PeerBook;
+  /** These two are absent unless they are configured. */
+  uplinks: Uplinks | undefined;
+  ring: Ring | undefined;
+  private uplinksScope: Scope | undefined;
+  private stopKeeping = (): void => {};
   private readonly startedAt: number;
   private sources: SourceRunner[] = [];
   private outputs: (OutputRunner | LiveRunner)[] = [];
@@ -52,6 +63,10 @@ export class Gateway {
     this.startedAt = scope.clock.monotonic();
     this.fronts = new Fronts(this, [...fronts, led], runtime);
     this.turns = new Turns(scope.clock);
+    this.peers = new PeerBook(
+      () => Math.round(buffer.runningTime),
+      (current) => buffer.note('peers', current),
+    );
     const history = buffer.history as Journal<HistoryRow>;
     this.statistics = new Statistics(
       {
@@ -117,6 +132,7 @@ export class Gateway {
       await Promise.all(this.sources.map((source) => source.stop()));
       await Promise.all(this.outputs.map((output) => output.stop()));
       await this.fronts.close();
+      await this.uplinksScope?.close();
       try {
         await this.buffer.close();
       } finally {
@@ -128,18 +144,26 @@ export class Gateway {
   }
 
   private async apply(next: Configuration): Promise<void> {
-    const { buffer, live } = this;
+    const { buffer, live, peers } = this;
     const { counters } = this.statistics;
-    const renamed = next.name !== this.configuration.name;
+    const changed = (settings: (of: Configuration) => unknown): boolean =>
+      settings(next) !== settings(this.configuration);
+    const rerouted = next === this.configuration || changed(routingOf);
     this.sources = await keepUnchanged(this.sources, next.sources);
-    // The name is in topics, but is no reason to let go of a relay.
+    // The name is in topics, and connections are bound to uplinks. Neither is a reason to let go of a relay.
+    const stale = rerouted || changed(({ name }) => name);
     this.outputs = await keepUnchanged(
       this.outputs,
-      next.outputs.filter(({ plugin }) => !renamed || 'follow' in plugin),
+      next.outputs.filter(({ plugin }) => !stale || 'follow' in plugin),
     );
+    if (next === this.configuration || changed(({ dump }) => dump.keep)) await this.keepTraffic(next);
+    if (rerouted) await this.route(next);
     this.configuration = next;
     this.runtime.logs.level = next.logLevel;
     buffer.configure(next.buffer, cursorNames(next));
+    peers.use(
+      next.outputs.flatMap(({ name, enabled, peers }) => (enabled ? peers.map((peer) => [name, peer] as const) : [])),
+    );
 
     const started: Supervisor[] = [];
     const run = <R extends Runner>(
@@ -173,12 +197,45 @@ export class Gateway {
     this.outputs = run('outputs', next.outputs, this.outputs, (config, around) =>
       'follow' in config.plugin
         ? new LiveRunner(config, config.plugin, around, live, counters)
-        : new OutputRunner(config, config.plugin, next, around, buffer, counters),
+        : new OutputRunner(config, config.plugin, around, {
+            configuration: next,
+            buffer,
+            counters,
+            peers,
+            router: this.uplinks,
+          }),
     );
     await this.scope.within(FIRST_TRY_MS, Promise.all(started.map(({ tried }) => tried)));
     await this.fronts.update();
   }
+
+  private async route({ uplinks, policy }: Configuration): Promise<void> {
+    await this.uplinksScope?.close();
+    this.uplinks = undefined;
+    if (uplinks.size === 0) return;
+    const { Uplinks } = await import('../uplinks/uplinks');
+    const around = this.runtime.surround('uplinks');
+    this.uplinksScope = around.scope;
+    this.uplinks = new Uplinks(uplinks, policy, around, (current) => this.buffer.note('uplinks', current));
+  }
+
+  private async keepTraffic({ dump: { keep } }: Configuration): Promise<void> {
+    this.stopKeeping();
+    this.ring = undefined;
+    if (keep === undefined) return;
+    const [{ Ring }, { record }] = await Promise.all([import('../capture/ring'), import('../capture/recorder')]);
+    const ring = (this.ring = new Ring(keep));
+    this.stopKeeping = record(
+      this.runtime.tap,
+      this.scope.clock,
+      () => true,
+      (packet) => ring.add(packet),
+    );
+  }
 }
+
+const routingOf = ({ root }: Configuration): string =>
+  ['uplinks', 'policy'].map((key) => fingerprint(childOf(root, key))).join();
 
 const cursorNames = ({ outputs }: Configuration): string[] =>
   outputs.filter(({ enabled, plugin }) => enabled && 'connect' in plugin).map(({ name }) => name);

@@ -9,6 +9,8 @@ export class Message implements Receipt {
   state: MessageState = 'unsent';
   refusals = 0;
   reason = '';
+  /** Its last refusal needs no proof. */
+  certain = false;
 
   constructor(
     readonly readings: readonly Reading[],
@@ -29,7 +31,7 @@ export class Message implements Receipt {
 
   refuse(reason: string, certain = false): void {
     this.state = certain && this.count === 1 ? 'condemned' : 'refused';
-    this.reason = reason;
+    [this.reason, this.certain] = [reason, certain];
     this.refusals++;
     this.onRefusal();
   }

@@ -4,6 +4,9 @@ import { FilterChain, type Step } from '../filters/chain';
 import type { Logger } from '../log/logger';
 import type { Reading } from '../reading/reading';
 
+/** A session for live readings starts this far back, so that a short break leaves no gap. */
+const STILL_LIVE = 100;
+
 /**
  * What one output has fetched and filtered but not yet sent. Each reading has a mark: the cursor's place once it is
  * confirmed. Where a filter made several readings of one, all but the last have a mark between two positions.
@@ -19,6 +22,8 @@ export class Outbox {
   /** Positions that gave nothing to send, oldest first. */
   private dropped: number[] = [];
   private chain: FilterChain;
+  /** Where it is reading, while that is ahead of a backlog which it has passed over. */
+  private live: { from: number; fetched: number } | undefined;
 
   constructor(
     private readonly buffer: ReadingBuffer,
@@ -38,9 +43,15 @@ export class Outbox {
   /** Brings in more of the buffer. False if there is no more. */
   fetch(): boolean {
     const { cursor } = this;
-    const span = this.buffer.read(cursor.fetched);
+    const place = this.live ?? cursor;
+    const span = this.buffer.read(cursor.unconfirmedFrom(place.fetched));
     if (!span) return false;
-    const { position, readings: fetched } = span;
+    const { position } = span;
+    // A purge may have moved the start, and what went ahead earlier is not sent again.
+    const resume = cursor.unconfirmedFrom(position);
+    if (resume > position) return Boolean((place.fetched = resume));
+    const end = cursor.ahead.find(([from]) => from > position)?.[0];
+    const fetched = end === undefined ? span.readings : span.readings.slice(0, end - position);
     let readings = fetched;
     const marks: number[] = [];
     if (this.steps.length === 0) for (let index = 1; index <= fetched.length; index++) marks.push(position + index);
@@ -57,15 +68,16 @@ export class Outbox {
     this.readings = left.length > 0 ? left.concat(readings) : readings;
     this.marks = left.length > 0 ? leftMarks.concat(marks) : marks;
     for (this.next = 0; this.marks[this.next] <= this.done;) this.next++;
-    cursor.fetched = position + fetched.length;
+    place.fetched = position + fetched.length;
     return true;
   }
 
   /** Moves the cursor. With nothing on its way and nothing waiting, it also passes what the filters dropped last. */
   confirm(mark: number, nothingInFlight: boolean): void {
     const idle = nothingInFlight && this.waiting === 0;
-    this.done = Math.max(this.done, idle ? this.cursor.fetched : mark);
-    const confirmed = (this.cursor.confirmed = Math.max(this.cursor.confirmed, Math.floor(this.done)));
+    this.done = Math.max(this.done, idle ? (this.live ?? this.cursor).fetched : mark);
+    const confirmed = Math.floor(this.done);
+    this.cursor.confirm(this.live?.from ?? 0, confirmed);
     if (idle) [this.readings, this.marks, this.next] = [[], [], 0];
     if (this.dropped.length === 0) return;
     const passed = this.dropped.findIndex((position) => position >= confirmed);
@@ -77,8 +89,16 @@ export class Outbox {
     return this.dropped.length;
   }
 
+  /** Passes over all but the newest readings. What it passes stays in the buffer until after a rewind. */
+  overtake(): void {
+    const { cursor } = this;
+    const from = Math.max(this.buffer.tail.head - STILL_LIVE, cursor.ahead.at(-1)?.[1] ?? 0);
+    if (from > cursor.confirmed) this.live = { from, fetched: from };
+  }
+
   /** Starts again from the cursor. */
   rewind(): void {
+    if (this.live) [this.live, this.done] = [undefined, this.cursor.confirmed];
     this.buffer.rewind(this.cursor);
     [this.readings, this.marks, this.next, this.dropped] = [[], [], 0, []];
     this.chain = this.newChain();

@@ -4,7 +4,14 @@ import { filters } from '../filters';
 import { formats } from '../formats';
 import { outputs } from '../outputs';
 import { sources } from '../sources';
-import { DEFAULT_FORMAT, filterOptions, gatewayOptions, outputOptions, sourceOptions } from './settings';
+import {
+  DEFAULT_FORMAT,
+  deliveryOptions,
+  filterOptions,
+  gatewayOptions,
+  outputOptions,
+  sourceOptions,
+} from './settings';
 
 function loadAll<P>(table: PluginTable<P>): Promise<(readonly [string, P])[]> {
   return Promise.all(Object.entries(table).map(async ([type, load]) => [type, await load()] as const));
@@ -44,8 +51,8 @@ export async function configurationSchema(): Promise<JsonSchema> {
       ? byKey('format', allFormats, withFormat, DEFAULT_FORMAT)
       : objectOf({ ...options, ...sourceOptions }, part);
   });
-  const output = byKey('type', await loadAll(outputs), ({ options }) =>
-    objectOf({ ...options, ...outputOptions }, part),
+  const output = byKey('type', await loadAll(outputs), (plugin) =>
+    objectOf({ ...plugin.options, ...outputOptions, ...('connect' in plugin && deliveryOptions) }, part),
   );
   const filter = byKey('type', await loadAll(filters), ({ options }) =>
     objectOf({ ...options, ...filterOptions }, { type: true }),

@@ -2,11 +2,12 @@ import { homedir, hostname } from 'node:os';
 import { join } from 'node:path';
 import { bufferOptions } from '../buffer/limits';
 import { pattern } from '../config/pattern';
-import { boolean, choice, duration, group, integer, name, path } from '../config/types';
+import { boolean, choice, duration, group, integer, name, path, size } from '../config/types';
 import { pinOptions } from '../hardware/gpio/options';
 import { LEVELS } from '../log/sink';
-import { address } from '../net/options';
+import { address, allow } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
+import { policyOption, uplinksOption } from '../uplinks/options';
 
 const enabled = boolean('False leaves it out').default(true);
 
@@ -14,6 +15,7 @@ const api = group('The HTTP API', {
   enabled,
   listen: address('Where to listen').default('127.0.0.1:8081'),
   password: name('What clients must present. Needed unless `listen` is loopback').secret().optional(),
+  allow,
 }).map((values) => {
   if (values.enabled) demandSecretOffLoopback(values.listen, values.password, 'password');
   return values;
@@ -36,6 +38,15 @@ export const gatewayOptions = {
   api: api.default({}),
   buffer: group('The limits of the buffer', bufferOptions).default({}),
   console: group('The serial console', consoleOptions, 'path').default({}),
+  dump: group(
+    'The packet dumper',
+    {
+      keep: size('How much recent traffic to keep in memory', { min: '16kB', max: '64MB' }).optional(),
+    },
+    'keep',
+  ).default({}),
+  uplinks: uplinksOption,
+  policy: policyOption,
   led: group('A light that shows the health', pinOptions, 'pin').optional(),
 };
 
@@ -47,6 +58,15 @@ export const sourceOptions = {
 export const outputOptions = {
   enabled,
   asset: pattern('Sends only readings of these assets').optional(),
+};
+
+/** For outputs that send from the buffer. */
+export const deliveryOptions = {
+  backlog: choice('With `live-first`, a backlog [waits for an unmetered uplink](network.md#live-first)', [
+    'in-order',
+    'live-first',
+  ]).default('in-order'),
+  uplinks: boolean("False leaves its connections to the system's routes, as for a VPN").default(true),
 };
 
 export const filterOptions = {

@@ -21,10 +21,13 @@ export interface Supervised {
   start(session: Session): void | Promise<void>;
   /** The session is over: with its cause if it failed. Its resources are released after this. */
   ended?(cause: unknown): void;
+  /** How long to wait after a failure, in place of the back-off. */
+  pause?(): number;
 }
 
 /** A session that lasts this long has earned a quick retry. */
 const STABLE_MS = 30_000;
+const MOST_TOLD = 32;
 
 /** Keeps one part running, session after session, until its scope closes. */
 export class Supervisor {
@@ -34,6 +37,9 @@ export class Supervisor {
   /** Resolves when the first session is up or has failed. */
   readonly tried: Promise<void>;
   private onTried!: () => void;
+  private end = (): void => {};
+  /** What has been logged in this outage. */
+  private readonly told = new Set<string>();
 
   constructor(
     private readonly around: Surroundings,
@@ -46,17 +52,25 @@ export class Supervisor {
     void this.loop();
   }
 
+  /** Ends the session, as no failure, and begins another at once. */
+  renew(): void {
+    this.end();
+  }
+
   private async loop(): Promise<void> {
     const { scope, log } = this.around;
     while (!scope.closed) {
       const cause = await this.session();
       if (scope.closed) break;
+      if (cause === undefined) continue;
       const problem = messageOf(cause);
       // An outage is one event, however many tries it takes.
-      if (problem !== this.problem) log.warn(`${problem}. Trying again until it works`);
+      if (this.told.size === MOST_TOLD) this.told.clear();
+      if (!this.told.has(problem)) log.warn(`${problem}. Trying again until it works`);
+      this.told.add(problem);
       [this.health, this.problem] = ['down', problem];
       this.onTried();
-      await scope.sleep(this.backoff.next());
+      await scope.sleep(this.part.pause?.() ?? this.backoff.next());
     }
     this.onTried();
   }
@@ -65,20 +79,23 @@ export class Supervisor {
     const { label, scope: owner, tap, log } = this.around;
     return new Promise((resolve) => {
       let over = false;
-      const fail = (cause?: unknown): void => {
+      const end = (cause?: unknown): void => {
         if (over) return;
         over = true;
         withdraw();
-        this.health = 'down';
+        this.health = cause === undefined ? 'starting' : 'down';
         this.part.ended?.(cause);
         void scope.close().then(() => resolve(cause));
       };
+      const fail = (cause: unknown): void => end(cause ?? new Error('it failed, and gave no reason'));
       const scope = owner.child(fail);
-      const withdraw = owner.defer(() => fail());
+      this.end = () => end();
+      const withdraw = owner.defer(this.end);
       const start = async (): Promise<void> => {
         await this.part.start({ scope, net: new Network(scope, tap, label), log, fail });
         if (over) return;
         [this.health, this.problem] = ['up', undefined];
+        this.told.clear();
         if (this.greeting !== undefined) log.info(this.greeting);
         this.onTried();
         scope.after(STABLE_MS, () => this.backoff.reset());

@@ -1,5 +1,17 @@
 import type { IncomingMessage } from 'node:http';
+import { unzipSync } from 'node:zlib';
+import { errorCode } from '../os/libc';
 import { HttpError } from './server';
+
+/** Undefined if it would be over the limit. */
+function inflate(body: Buffer, limit: number): Buffer | undefined {
+  try {
+    return unzipSync(body, { maxOutputLength: Math.floor(limit) });
+  } catch (error) {
+    if (errorCode(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
+    throw new HttpError(400, 'the body is not compressed as its Content-Encoding says');
+  }
+}
 
 /** Reads bodies, each within a limit and all those under way within four times that. */
 export class BodyReader {
@@ -18,6 +30,11 @@ export class BodyReader {
       return new HttpError(413, reason);
     };
     if (Number(request.headers['content-length']) > this.limit) throw tooLarge();
+    const encoding = request.headers['content-encoding']?.toLowerCase() ?? 'identity';
+    if (!['identity', 'gzip', 'deflate'].includes(encoding))
+      throw new HttpError(415, 'a body may be compressed only with gzip or deflate', {
+        'Accept-Encoding': 'gzip, deflate',
+      });
     const chunks: Buffer[] = [];
     let length = 0;
     try {
@@ -36,7 +53,14 @@ export class BodyReader {
         request.on('data', take).once('end', resolve);
         request.once('close', () => reject(new HttpError(400, 'the body was cut off')));
       });
-      return await use(Buffer.concat(chunks.splice(0)));
+      let body: Buffer = Buffer.concat(chunks.splice(0));
+      if (encoding !== 'identity') {
+        const inflated = inflate(body, this.limit);
+        if (!inflated) throw tooLarge();
+        body = inflated;
+        [this.held, length] = [this.held + body.length - length, body.length];
+      }
+      return await use(body);
     } finally {
       this.held -= length;
     }

@@ -3,7 +3,10 @@ import type { Duplex } from 'node:stream';
 import { messageOf } from '../log/printable';
 import type { Cancel } from '../loop/scope';
 import { type Address, formatAddress } from '../net/address';
+import { allowOnly } from '../net/allow';
 import type { Listener } from '../net/network';
+import type { TlsOptions } from '../net/tls';
+import type { Prefix } from '../net/prefix';
 import type { Session } from '../net/session';
 import { errorCode } from '../os/libc';
 
@@ -20,6 +23,12 @@ export class HttpError extends Error {
 
 /** Gives the JSON of a successful answer, or throws an HttpError. */
 export type Handler = (request: IncomingMessage, url: URL) => unknown;
+
+export interface HttpListener {
+  readonly listen: Address;
+  readonly allow?: readonly Prefix[];
+  readonly tls?: TlsOptions;
+}
 
 const MOST_CONNECTIONS = 128;
 /** How long a connection may take to bring a request's headers, and then the rest of the exchange. */
@@ -41,7 +50,10 @@ function reply(response: ServerResponse, status: number, body: unknown, headers:
 }
 
 /** Node's HTTP server, fed from the socket layer. */
-export async function serveHttp({ scope, net, log }: Session, address: Address, handler: Handler): Promise<Listener> {
+export async function serveHttp(session: Session, settings: HttpListener, handler: Handler): Promise<Listener> {
+  const { scope, net, log } = session;
+  const { listen: address, tls } = settings;
+  allowOnly(session, settings.allow);
   const deadlines = new WeakMap<Duplex, Cancel>();
   const answering = new Set<Promise<unknown>>();
   const allow = (stream: Duplex, ms: number): void => {
@@ -90,7 +102,7 @@ export async function serveHttp({ scope, net, log }: Session, address: Address, 
         stream.once('finish', () => void socket.close()).once('close', () => deadlines.get(stream)?.());
         server.emit('connection', stream);
       },
-      { mostConnections: MOST_CONNECTIONS },
+      { mostConnections: MOST_CONNECTIONS, protocol: 'http', tls },
     );
   } catch (error) {
     if (errorCode(error) !== 'EADDRINUSE') throw error;

@@ -1,8 +1,8 @@
 import { Duplex } from 'node:stream';
 import { type IClientOptions, type IConnackPacket, MqttClient, ReasonCodes } from 'mqtt';
-import { messageOf } from '../log/printable';
 import type { Scope } from '../loop/scope';
-import { formatAddress } from '../net/address';
+import { cannotConnect } from '../net/failure';
+import type { Intent } from '../net/intent';
 import type { Session } from '../net/session';
 import { timedOut } from '../net/socket';
 import { errorCode } from '../os/libc';
@@ -15,6 +15,7 @@ import { Watchdog } from './watchdog';
 export interface ConnectionSettings extends BrokerSettings {
   readonly endpoint: Endpoint;
   readonly clientId: string;
+  readonly intent?: Intent;
   /** The most unanswered messages. A broker's lower Receive Maximum wins. */
   readonly window: number;
   /** Retained by the broker if the connection breaks. */
@@ -39,16 +40,6 @@ const hangUp = (message: string): Error => Object.assign(new Error(message), { c
 
 /** A broker that only knows 3.1.1 may say so, or may just hang up. */
 class NotVersion5 extends Error {}
-
-const ADVICE: Partial<Record<string, string>> = {
-  ECONNREFUSED: 'nothing is listening there',
-  ENOTFOUND: 'the name is not known',
-  EAI_AGAIN: 'no name server answers',
-  DEPTH_ZERO_SELF_SIGNED_CERT: 'its certificate is self-signed. Give it as tls.ca',
-  SELF_SIGNED_CERT_IN_CHAIN: "its certificate's authority is not known. Give that as tls.ca",
-  UNABLE_TO_VERIFY_LEAF_SIGNATURE: "its certificate's authority is not known. Give that as tls.ca",
-  CERT_NOT_YET_VALID: "its certificate is not valid yet. Is this machine's clock set?",
-};
 
 /** One MQTT session. mqtt.js speaks the protocol over our transport, and the publisher carries the readings. */
 export class MqttConnection {
@@ -103,7 +94,7 @@ export class MqttConnection {
   /** Fails the session when the connection ends. */
   static async open(session: Session, settings: ConnectionSettings): Promise<MqttConnection> {
     const attempt = async (version: 4 | 5): Promise<MqttConnection> => {
-      const transport = await openTransport(session.net, settings.endpoint, settings);
+      const transport = await openTransport(session.net, settings.endpoint, settings, version === 5 ? 'mqtt5' : 'mqtt');
       const connection = new MqttConnection(session.scope, transport, version, settings);
       await connection.handshake();
       void transport.socket.closed.then((error) => session.fail(error ?? hangUp('the broker closed the connection')));
@@ -115,8 +106,7 @@ export class MqttConnection {
         error instanceof NotVersion5 ? attempt(4) : Promise.reject(error as Error),
       );
     } catch (error) {
-      const cause = ADVICE[errorCode(error) ?? ''] ?? (error as { reason?: string }).reason ?? messageOf(error);
-      throw new Error(`cannot connect to ${formatAddress(settings.endpoint.address)}: ${cause}`, { cause: error });
+      throw cannotConnect(settings.endpoint.address, error);
     }
   }
 

@@ -1,5 +1,8 @@
+import { isIP } from 'node:net';
 import { Aedes } from 'aedes';
 import { type Address, formatAddress } from '../net/address';
+import { allowOnly } from '../net/allow';
+import { parsePrefix, type Prefix } from '../net/prefix';
 import { sameSecret } from '../net/secret';
 import type { Session } from '../net/session';
 import { errorCode } from '../os/libc';
@@ -16,13 +19,18 @@ interface Settings {
   readonly listen: Address;
   readonly username?: string;
   readonly password?: string;
+  readonly allow?: readonly Prefix[];
 }
 
 /** Runs an MQTT 3.1.1 broker for as long as the session lasts, and gives its address. It keeps nothing on disk. */
 export async function startEmbeddedBroker(
-  { scope, net, log }: Session,
-  { listen, username, password }: Settings,
+  session: Session,
+  { listen, username, password, allow }: Settings,
 ): Promise<Address> {
+  const { scope, net, log } = session;
+  // The output itself is one of the clients.
+  const own = ['127.0.0.0/8', '::1', ...('host' in listen && isIP(listen.host) ? [listen.host.split('%')[0]] : [])];
+  allowOnly(session, allow && [...allow, ...own.map(parsePrefix)]);
   const broker = await Aedes.createBroker({
     drainTimeout: STALLED_MS,
     authenticate(_, givenName = '', givenPassword, done) {
@@ -52,7 +60,7 @@ export async function startEmbeddedBroker(
           }
         });
       },
-      { mostConnections: MOST_CLIENTS },
+      { mostConnections: MOST_CLIENTS, protocol: 'mqtt' },
     );
     log.info(`the embedded broker is listening on ${formatAddress(address)}`);
     return address;

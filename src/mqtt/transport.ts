@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import type net from 'node:net';
 import { formatAddress } from '../net/address';
+import type { Intent } from '../net/intent';
 import type { Network } from '../net/network';
 import type { Socket } from '../net/socket';
+import type { Protocol } from '../net/tap';
 import type { BrokerSettings, Endpoint } from './broker';
 
 /** What MQTT's bytes travel over. */
@@ -18,10 +20,14 @@ const LARGEST_WEBSOCKET_MESSAGE = 4 * 1024 * 1024;
 export async function openTransport(
   network: Network,
   endpoint: Endpoint,
-  { tls, timeout }: BrokerSettings,
+  { tls, timeout, intent }: BrokerSettings & { readonly intent?: Intent },
+  protocol: Protocol,
 ): Promise<Transport> {
   const socket = await network.connect(endpoint.address, {
     deadline: timeout,
+    intent,
+    // WebSocket scrambles what a client sends, so the dumper is shown the MQTT inside it instead.
+    protocol: endpoint.webSocketPath === undefined ? protocol : 'hidden',
     tls: endpoint.secure ? (tls ?? {}) : undefined,
   });
   if (endpoint.webSocketPath === undefined) {
@@ -44,11 +50,19 @@ export async function openTransport(
   webSocket.on('error', (error) => socket.destroy(error)).on('close', () => socket.destroy());
   const cancel = network.scope.after(timeout, () => socket.destroy(new Error('the WebSocket handshake timed out')));
   await once(webSocket, 'open').finally(cancel);
+  const { tap } = network;
+  const channel = { ...socket.channel, protocol };
+  tap.show({ type: 'connect', channel });
+  void socket.closed.then((error) => tap.show({ type: 'close', channel, cause: error?.message }));
   return {
     socket,
-    send: (bytes) => webSocket.send(bytes),
+    send(bytes) {
+      if (tap.active) tap.show({ type: 'send', channel, bytes });
+      webSocket.send(bytes);
+    },
     onData: (handler) =>
       webSocket.on('message', (bytes: Buffer) => {
+        if (tap.active) tap.show({ type: 'receive', channel, bytes });
         try {
           handler(bytes);
         } catch (error) {

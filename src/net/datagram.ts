@@ -3,7 +3,10 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import type { Scope } from '../loop/scope';
 import type { HostPort } from './address';
-import type { Channel, Tap } from './tap';
+import { type Channel, PASS, type Tap } from './tap';
+
+/** Further datagrams that a filter wants delayed are dropped. */
+const MOST_DELAYED = 1024;
 
 export interface DatagramOptions {
   /** Multicast groups to join. */
@@ -20,6 +23,8 @@ export type DatagramHandler = (bytes: Buffer, from: HostPort) => void;
 
 /** A bound UDP socket. */
 export class DatagramSocket {
+  private delayed = 0;
+
   private constructor(
     private readonly scope: Scope,
     private readonly tap: Tap,
@@ -56,17 +61,17 @@ export class DatagramSocket {
       transport: 'udp',
       local: { host: udp.address().address, port: udp.address().port },
     } as const;
+    const socket = new DatagramSocket(scope, tap, channel, udp);
     udp.on('error', scope.report);
     udp.on('message', (bytes, sender) => {
       const peer = { host: sender.address, port: sender.port };
-      if (tap.active) tap.emit({ type: 'receive', channel, bytes, peer });
-      scope.guard(() => handler(bytes, peer));
+      socket.pass('receive', bytes, peer, (passed) => scope.guard(() => handler(passed, peer)));
     });
     scope.defer(async () => {
       await once(udp.close(), 'close');
-      if (tap.active) tap.emit({ type: 'close', channel });
+      tap.pass({ type: 'close', channel });
     });
-    return new DatagramSocket(scope, tap, channel, udp);
+    return socket;
   }
 
   get address(): HostPort {
@@ -78,13 +83,29 @@ export class DatagramSocket {
   }
 
   send(bytes: Buffer, peer: HostPort): Promise<void> {
-    if (this.tap.active) this.tap.emit({ type: 'send', channel: this.channel, bytes, peer });
     return new Promise((resolve, reject) => {
-      this.udp.send(bytes, peer.port, peer.host, (error) => (error ? reject(error) : resolve()));
+      const send = (passed: Buffer): void =>
+        this.udp.send(passed, peer.port, peer.host, (error) => (error ? reject(error) : resolve()));
+      if (!this.pass('send', bytes, peer, send)) resolve();
     });
   }
 
   close(): Promise<void> {
     return this.scope.close();
+  }
+
+  /** Gives whether the filters let it go `onward` at once. */
+  private pass(type: 'send' | 'receive', given: Buffer, peer: HostPort, onward: (bytes: Buffer) => void): boolean {
+    const { tap, channel } = this;
+    const { drop, delay, bytes = given } = tap.active ? tap.pass({ type, channel, bytes: given, peer }) : PASS;
+    if (!drop && !delay) onward(bytes);
+    else if (delay && this.delayed < MOST_DELAYED) {
+      this.delayed++;
+      this.scope.after(delay, () => {
+        this.delayed--;
+        onward(bytes);
+      });
+    }
+    return !drop && !delay;
   }
 }

@@ -13,6 +13,8 @@ export const systemResolver: Resolver = async (name) => {
   return (await lookup(name, { all: true, verbatim: true })).map(({ address }) => address);
 };
 
+const connectPlainly = (target: Address): net.Socket => net.connect({ ...target, allowHalfOpen: true, noDelay: true });
+
 /** RFC 8305, section 4: the two families take turns, so a broken one delays the other only once. */
 function alternate(hosts: readonly string[]): string[] {
   const first = hosts.filter((host) => net.isIP(host) === net.isIP(hosts[0]));
@@ -24,7 +26,12 @@ function alternate(hosts: readonly string[]): string[] {
  * Connects to the first of an address's hosts that answers. Closing `attempt` gives up.
  * Node's own `autoSelectFamily` abandons each try after its head start, which a slow modem never beats.
  */
-export async function dial(attempt: Scope, address: Address, resolver: Resolver): Promise<net.Socket> {
+export async function dial(
+  attempt: Scope,
+  address: Address,
+  resolver: Resolver,
+  connect: (target: Address) => net.Socket = connectPlainly,
+): Promise<net.Socket> {
   const named = 'host' in address && !net.isIP(address.host);
   const targets = named ? alternate(await resolver(address.host)).map((host) => ({ ...address, host })) : [address];
   return new Promise((resolve, reject) => {
@@ -43,7 +50,13 @@ export async function dial(attempt: Scope, address: Address, resolver: Resolver)
         const message = errors.map((error) => error.message).join('; ') || 'the name has no address';
         return reject(errors.length === 1 ? errors[0] : Object.assign(new Error(message), errors[0]));
       }
-      const socket = net.connect({ ...target, allowHalfOpen: true, noDelay: true });
+      let socket: net.Socket;
+      try {
+        socket = connect(target);
+      } catch (error) {
+        errors.push(error as Error);
+        return tryNext();
+      }
       trying.add(socket);
       socket.on('error', (error) => {
         if (!trying.delete(socket)) return;

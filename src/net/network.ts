@@ -2,33 +2,32 @@ import { once } from 'node:events';
 import { lstatSync, unlinkSync } from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { SecureContextOptions } from 'node:tls';
 import { Scope } from '../loop/scope';
 import { errorCode, libc } from '../os/libc';
-import { type Address, formatAddress, type HostPort } from './address';
+import { type Address, classifyAddress, formatAddress, type HostPort } from './address';
 import type { DatagramHandler, DatagramOptions, DatagramSocket } from './datagram';
 import { dial, type Resolver, systemResolver } from './dial';
+import type { Intent } from './intent';
+import type { Plan, Route, Routing } from './router';
 import { Socket, timedOut } from './socket';
-import { type Channel, Tap } from './tap';
-import type { Tuning } from './tuning';
-
-/** PEM files. A listener with a `ca` demands a client certificate that it has signed. */
-export interface TlsOptions extends Pick<SecureContextOptions, 'ca' | 'cert' | 'key' | 'passphrase'> {
-  /** The name that the server's certificate must have, if not the one dialled. */
-  readonly serverName?: string;
-  /** False accepts any server. */
-  readonly verify?: boolean;
-}
+import { SocketSet } from './socket-set';
+import { type Channel, type Protocol, Tap, type Verdict } from './tap';
+import { secure, tlsAcceptor, type TlsOptions } from './tls';
+import { descriptorOf, resetOnClose, type Tuning } from './tuning';
 
 export interface ConnectOptions extends Tuning {
   /** For the name's look-up, the connection and TLS together. */
   readonly deadline?: number;
   readonly tls?: TlsOptions;
   readonly resolver?: Resolver;
+  readonly protocol?: Protocol;
+  /** With one, the connection goes by the uplink that the policy picks. Without, by the system's routes. */
+  readonly intent?: Intent;
 }
 
 export interface ListenOptions extends Tuning {
   readonly tls?: TlsOptions;
+  readonly protocol?: Protocol;
   /** Further connections are closed as they come. */
   readonly mostConnections?: number;
   /** Only this user may connect to the Unix socket. */
@@ -44,12 +43,14 @@ export interface Listener {
 }
 
 const CONNECT_MS = 10_000;
-const HANDSHAKE_MS = 10_000;
 const MOST_CONNECTIONS = 256;
 
 const AF_UNIX = 1;
 const SOCK_STREAM_CLOEXEC = 1 | 0o2000000;
 const socketpair = libc<[number, number, number, Int32Array]>('int socketpair(int, int, int, _Out_ int *fds)');
+
+const dropped = (): Error =>
+  Object.assign(new Error('an event filter dropped the connection'), { code: 'ECONNABORTED' });
 
 /** Makes sockets for one part. They belong to its scope, and their bytes pass its tap. */
 export class Network {
@@ -57,40 +58,25 @@ export class Network {
     readonly scope: Scope = Scope.root(),
     readonly tap: Tap = new Tap(scope.report),
     readonly part: string = 'main',
+    private readonly routing?: Routing,
   ) {}
 
-  async connect(address: Address, options: ConnectOptions = {}): Promise<Socket> {
-    const { deadline = CONNECT_MS, tls, resolver = systemResolver } = options;
-    const attempt = this.scope.child();
-    const givenUp = new Promise<never>((_, reject) => {
-      attempt.after(deadline, () => reject(timedOut(`connecting to ${formatAddress(address)}`, deadline)));
-      attempt.defer(() => reject(new Error('connecting was cancelled')));
+  connect(address: Address, options: ConnectOptions = {}): Promise<Socket> {
+    return this.connectBy(this.plan(address, options.intent), address, options);
+  }
+
+  /** Connections to one address, which are used again once released. */
+  socketSet(address: Address, options: ConnectOptions = {}): SocketSet {
+    return new SocketSet(this.scope, (intent, idle) => {
+      const plan = this.plan(address, intent, idle);
+      const fitting = idle.findLast(({ channel }) => channel.uplink === undefined || channel.uplink === plan?.first);
+      return fitting ?? this.connectBy(plan, address, options);
     });
-    let raw: net.Socket | undefined;
-    try {
-      raw = await Promise.race([dial(attempt, address, resolver), givenUp]);
-      const stream = tls ? await Promise.race([secure(raw, address, tls), givenUp]) : raw;
-      return this.wrap('connect', stream, raw, address, options);
-    } catch (error) {
-      raw?.destroy();
-      throw error;
-    } finally {
-      void attempt.close();
-    }
   }
 
   async listen(address: Address, accept: (socket: Socket) => void, options: ListenOptions = {}): Promise<Listener> {
-    const { tls } = options;
-    const tlsServer = tls
-      ? (await import('node:tls')).createServer({
-          ...tls,
-          allowHalfOpen: true,
-          noDelay: true,
-          requestCert: tls.ca !== undefined,
-          handshakeTimeout: HANDSHAKE_MS,
-        })
-      : undefined;
-    const server = tlsServer ?? net.createServer({ allowHalfOpen: true, noDelay: true });
+    const handshake = options.tls && (await tlsAcceptor(options.tls));
+    const server = net.createServer({ allowHalfOpen: true, noDelay: true });
     server.maxConnections = options.mostConnections ?? MOST_CONNECTIONS;
     if ('path' in address) await this.removeIfStale(address.path);
     // The file is made within this call, so it is never there with a wider mode.
@@ -103,15 +89,27 @@ export class Network {
     await once(server, 'listening');
 
     const scope = this.scope.child();
-    const accepted = new Network(scope, this.tap, this.part);
     const open = new Set<net.Socket>();
     server.on('error', scope.report);
     server.on('connection', (raw: net.Socket) => {
-      open.add(raw.once('close', () => open.delete(raw)));
-    });
-    tlsServer?.on('tlsClientError', (_, socket) => socket.destroy());
-    server.on(tls ? 'secureConnection' : 'connection', (stream: net.Socket) => {
-      scope.guard(() => accept(accepted.wrap('accept', stream, stream, address, options)));
+      open.add(raw.on('error', () => {}).once('close', () => open.delete(raw)));
+      const channel = this.channelOf(raw, address, options, true);
+      const verdict = this.tap.pass({ type: 'accept', channel });
+      let wrapped = false;
+      const hand = (stream: net.Socket): void =>
+        scope.guard(() => {
+          wrapped = true;
+          const socket = new Socket(scope, this.tap, channel, stream, stream, verdict.delay);
+          socket.tune(options);
+          accept(socket);
+        });
+      const cause = verdict.drop ? dropped().message : 'the TLS handshake failed';
+      raw.once('close', () => wrapped || this.tap.pass({ type: 'close', channel, cause }));
+      if (verdict.drop) {
+        scope.guard(() => resetOnClose(descriptorOf(raw)));
+        raw.destroy();
+      } else if (handshake) handshake(raw, hand);
+      else hand(raw);
     });
     scope.defer(async () => {
       const closed = once(server.close(), 'close');
@@ -142,32 +140,68 @@ export class Network {
   /** Takes over the descriptor of a connected stream socket. */
   adopt(fd: number, tuning: Tuning = {}): Socket {
     const raw = new net.Socket({ fd, readable: true, writable: true, allowHalfOpen: true });
-    return this.wrap('connect', raw, raw, { path: '' }, { nagle: false, ...tuning });
-  }
-
-  /** Puts an open serial port behind the same API and tap. */
-  serial(port: Duplex, path: string): Socket {
-    return this.announce('connect', { part: this.part, transport: 'serial', remote: { path } }, port);
-  }
-
-  private wrap(type: 'connect' | 'accept', stream: net.Socket, raw: net.Socket, via: Address, tuning: Tuning): Socket {
-    const { localAddress, localPort = 0, remoteAddress = '', remotePort = 0 } = raw;
-    const channel: Channel = localAddress
-      ? {
-          part: this.part,
-          transport: 'encrypted' in stream ? 'tls' : 'tcp',
-          local: { host: localAddress, port: localPort },
-          remote: { host: remoteAddress, port: remotePort },
-        }
-      : { part: this.part, transport: 'unix', [type === 'accept' ? 'local' : 'remote']: via };
-    const socket = this.announce(type, channel, stream, raw);
-    socket.tune(tuning);
+    const socket = this.announce(this.channelOf(raw, { path: '' }, {}), raw, raw);
+    socket.tune({ nagle: false, ...tuning });
     return socket;
   }
 
-  private announce(type: 'connect' | 'accept', channel: Channel, stream: Duplex, raw?: net.Socket): Socket {
-    if (this.tap.active) this.tap.emit({ type, channel });
-    return new Socket(this.scope, this.tap, channel, stream, raw);
+  /** Puts an open serial port behind the same API and tap. */
+  serial(port: Duplex, path: string, protocol?: Protocol): Socket {
+    return this.announce({ part: this.part, transport: 'serial', remote: { path }, protocol }, port);
+  }
+
+  private plan(destination: Address, intent: Intent | undefined, idle: readonly Socket[] = []): Plan | undefined {
+    if (!intent || 'path' in destination || classifyAddress(destination) === 'loopback') return undefined;
+    const connected = idle.flatMap(({ channel }) => channel.uplink ?? []);
+    return this.routing?.plan({ part: this.part, destination, intent, connected });
+  }
+
+  private async connectBy(plan: Plan | undefined, address: Address, options: ConnectOptions): Promise<Socket> {
+    const { deadline = CONNECT_MS, tls, resolver = systemResolver } = options;
+    const attempt = this.scope.child();
+    const givenUp = new Promise<never>((_, reject) => {
+      attempt.after(deadline, () => reject(timedOut(`connecting to ${formatAddress(address)}`, deadline)));
+      attempt.defer(() => reject(new Error('connecting was cancelled')));
+    });
+    let raw: net.Socket | undefined;
+    let route: Route | undefined;
+    try {
+      if (plan) ({ raw, route } = await Promise.race([plan.dial(attempt, resolver), givenUp]));
+      else raw = await Promise.race([dial(attempt, address, resolver), givenUp]);
+      const channel = { ...this.channelOf(raw, address, options), uplink: route?.uplink };
+      const stream = tls ? await Promise.race([secure(raw, address, tls), givenUp]) : raw;
+      const socket = this.announce(channel, stream, raw);
+      socket.tune({ ...route?.tuning, ...options });
+      route?.carry(socket);
+      if (route) this.routing?.took(route);
+      return socket;
+    } catch (error) {
+      raw?.destroy();
+      throw error;
+    } finally {
+      void attempt.close();
+    }
+  }
+
+  private channelOf(raw: net.Socket, via: Address, { tls, protocol }: ListenOptions, accepted = false): Channel {
+    const { localAddress, localPort = 0, remoteAddress = '', remotePort = 0 } = raw;
+    const common = { part: this.part, protocol, accepted };
+    if (!localAddress && 'path' in via) return { ...common, transport: 'unix', [accepted ? 'local' : 'remote']: via };
+    return {
+      ...common,
+      transport: tls ? 'tls' : 'tcp',
+      local: { host: localAddress ?? '', port: localPort },
+      remote: { host: remoteAddress, port: remotePort },
+      name: 'host' in via && !accepted ? via.host : undefined,
+    };
+  }
+
+  private announce(channel: Channel, stream: Duplex, raw?: net.Socket): Socket {
+    const { drop, delay }: Verdict = this.tap.pass({ type: 'connect', channel });
+    const socket = new Socket(this.scope, this.tap, channel, stream, raw, delay);
+    if (!drop) return socket;
+    socket.reset(dropped());
+    throw dropped();
   }
 
   /** A crash leaves a Unix socket's file behind, and it would block the next listener for ever. */
@@ -179,17 +213,4 @@ export class Network {
       if (errorCode(error) === 'ECONNREFUSED') unlinkSync(path);
     }
   }
-}
-
-async function secure(raw: net.Socket, address: Address, options: TlsOptions): Promise<net.Socket> {
-  const { connect } = await import('node:tls');
-  const { serverName = 'host' in address ? address.host : 'localhost', verify = true, ...files } = options;
-  // RFC 6066, section 3: an IP address is checked against the certificate, but is not sent as a server name.
-  const name = net.isIP(serverName) ? { host: serverName } : { servername: serverName };
-  const stream = connect({ socket: raw, rejectUnauthorized: verify, ...name, ...files });
-  await once(
-    stream.on('error', () => {}),
-    'secureConnect',
-  );
-  return stream;
 }

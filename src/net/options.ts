@@ -1,7 +1,8 @@
 import type { Option } from '../config/option';
-import { boolean, file, group, name, string } from '../config/types';
+import { boolean, file, group, list, name, string } from '../config/types';
 import { type Address, parseAddress } from './address';
-import type { TlsOptions } from './network';
+import type { TlsOptions } from './tls';
+import { parsePrefix, type Prefix } from './prefix';
 
 export function address(description: string): Option<Address> {
   return string(description).map((text) => parseAddress(text.trim()), 'HOST:PORT');
@@ -34,3 +35,18 @@ export const clientTls: Option<TlsOptions | undefined> = group('Certificates for
 })
   .map(usable)
   .optional();
+
+export const serverTls: Option<TlsOptions | undefined> = group('Certificates for an encrypted listener', {
+  cert: file("This server's certificate"),
+  key: file('Its private key'),
+  passphrase: string('Unlocks the key').secret().optional(),
+  ca: file('Lets in only clients with a certificate that this authority has signed').optional(),
+})
+  .map(usable)
+  .optional();
+
+export const prefix = (description: string): Option<Prefix> => string(description).map(parsePrefix, 'CIDR');
+
+export const allow: Option<Prefix[] | undefined> = list('Only these addresses may connect', prefix('A range'), {
+  min: 1,
+}).optional();

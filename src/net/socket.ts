@@ -1,7 +1,8 @@
 import type net from 'node:net';
 import { Duplex } from 'node:stream';
-import type { Scope } from '../loop/scope';
-import type { Channel, Tap } from './tap';
+import type { Cancel, Scope } from '../loop/scope';
+import type { HostPort } from './address';
+import { type Channel, PASS, type Tap } from './tap';
 import { descriptorOf, outputQueue, quickAck, resetOnClose, tune, type Tuning } from './tuning';
 
 /** `read-closed`: the peer has finished sending. `write-closed`: we have. */
@@ -25,11 +26,18 @@ export class Socket {
   readonly closed: Promise<Error | undefined>;
   private readonly scope: Scope;
   private failure: Error | undefined;
+  private hungUp = false;
+  private onEnd: (() => void) | undefined;
   private handler: ((bytes: Buffer) => void) | undefined;
   private unread: Buffer[] = [];
   private unreadBytes = 0;
   private wanted = 0;
   private wake: (() => void) | undefined;
+  private paused = false;
+  /** `held` while a filter's delay lasts, and `cleared` when the next bytes are those that it held. */
+  private incoming: 'open' | 'held' | 'cleared' = 'open';
+  /** While a filter's delay holds what is sent: whether to half-close after it. */
+  private outgoing: { ending: boolean } | undefined;
 
   constructor(
     owner: Scope,
@@ -38,11 +46,17 @@ export class Socket {
     private readonly stream: Duplex,
     /** The kernel's socket under `stream`, if there is one. */
     private readonly raw?: net.Socket,
+    /** Nothing moves for this long. */
+    delay = 0,
   ) {
     this.scope = owner.child();
     this.closed = new Promise((resolve) => {
       stream.once('close', () => {
-        if (tap.active) tap.emit({ type: 'close', channel });
+        tap.pass({
+          type: 'close',
+          channel,
+          cause: this.failure?.message ?? (this.hungUp ? 'the peer closed it' : undefined),
+        });
         this.wake?.();
         resolve(this.failure);
         void this.scope.close();
@@ -50,7 +64,15 @@ export class Socket {
     });
     stream.on('error', (error) => (this.failure ??= error));
     stream.on('data', (bytes: Buffer) => this.receive(bytes));
-    stream.on('end', () => this.wake?.());
+    stream.on('end', () => {
+      this.hungUp = !stream.writableEnded;
+      this.wake?.();
+      this.onEnd?.();
+    });
+    if (delay > 0) {
+      this.holdIncoming(delay);
+      this.holdOutgoing(delay);
+    }
     this.scope.defer(async () => {
       stream.destroy();
       await this.closed;
@@ -70,21 +92,31 @@ export class Socket {
     return bytes;
   }
 
-  /** Hands over bytes as they come. If `handler` throws, the socket closes with that error. */
+  /** Hands over bytes as they come, in place of any earlier handler. If `handler` throws, the socket closes with that error. */
   onData(handler: (bytes: Buffer) => void, onEnd: () => void = () => this.end()): void {
     this.handler = handler;
     if (this.unreadBytes > 0) this.handle(handler, this.take(this.unreadBytes));
-    else this.stream.resume();
+    else this.resume();
     if (this.stream.readableEnded) onEnd();
-    else this.stream.once('end', onEnd);
+    else this.onEnd = onEnd;
+  }
+
+  /** Like `closed`, for one of many uses of a long-lived socket: the result withdraws it. */
+  onClose(handler: (cause: Error | undefined) => void): Cancel {
+    const listener = (): void => handler(this.failure);
+    if (this.stream.closed) listener();
+    else this.stream.once('close', listener);
+    return () => void this.stream.off('close', listener);
   }
 
   pause(): void {
+    this.paused = true;
     this.stream.pause();
   }
 
   resume(): void {
-    this.stream.resume();
+    this.paused = false;
+    if (this.incoming !== 'held') this.stream.resume();
   }
 
   /** Whatever has arrived, or undefined once the peer has finished. Running out of time loses no byte. */
@@ -100,8 +132,10 @@ export class Socket {
   /** Queues bytes. False asks the caller to hold back until `done` is called. */
   send(bytes: Buffer, done?: (error?: Error | null) => void): boolean {
     if (this.stream.writableLength > MOST_UNSENT) this.destroy(new Error('the peer has stopped reading'));
-    if (this.tap.active && this.stream.writable) this.tap.emit({ type: 'send', channel: this.channel, bytes });
-    return this.stream.write(bytes, done);
+    const tapped = this.tap.active && this.stream.writable;
+    const verdict = tapped ? this.tap.pass({ type: 'send', channel: this.channel, bytes }) : PASS;
+    if (verdict.delay) this.holdOutgoing(verdict.delay);
+    return this.stream.write(verdict.drop ? Buffer.alloc(0) : (verdict.bytes ?? bytes), done);
   }
 
   /** Resolves when the kernel has the bytes. Running out of time closes the socket, as some may have gone. */
@@ -119,13 +153,15 @@ export class Socket {
 
   /** Half-closes: the peer reads to an end, and may still send. */
   end(): void {
-    this.stream.end();
+    if (this.outgoing) this.outgoing.ending = true;
+    else this.stream.end();
   }
 
   /** Sends what is queued and waits for the peer to close too. After `linger` it resets the connection. */
   async close(linger = 5000): Promise<void> {
     this.handler = () => {};
-    this.stream.resume().end();
+    this.resume();
+    this.end();
     await this.scope.within(linger, this.closed);
     this.reset();
     await this.closed;
@@ -143,7 +179,8 @@ export class Socket {
   }
 
   tune(tuning: Tuning): void {
-    this.withDescriptor((fd) => tune(fd, this.isTcp, tuning));
+    const family = this.isTcp ? ((this.channel.local as HostPort).host.includes(':') ? 6 : 4) : 0;
+    this.withDescriptor((fd) => tune(fd, family, tuning));
   }
 
   /** Sends TCP's acknowledgement now. A peer that uses Nagle's algorithm holds its next bytes back until then. */
@@ -156,7 +193,11 @@ export class Socket {
     const stream = new Duplex({
       read: () => this.resume(),
       writev: (chunks, done) => this.send(Buffer.concat(chunks.map(({ chunk }) => chunk as Buffer)), done),
-      final: (done) => this.stream.end(() => done()),
+      final: (done) => {
+        this.stream.once('finish', done);
+        if (this.stream.writableFinished) done();
+        else this.end();
+      },
       destroy: (error, done) => {
         this.destroy(error ?? undefined);
         done(error);
@@ -184,12 +225,41 @@ export class Socket {
     if (fd >= 0) use(fd);
   }
 
-  private receive(bytes: Buffer): void {
-    if (this.tap.active) this.tap.emit({ type: 'receive', channel: this.channel, bytes });
+  private holdOutgoing(ms: number): void {
+    if (this.outgoing) return;
+    const held = (this.outgoing = { ending: false });
+    this.stream.cork();
+    this.scope.after(ms, () => {
+      this.outgoing = undefined;
+      this.stream.uncork();
+      if (held.ending) this.stream.end();
+    });
+  }
+
+  /** Put back into the stream, `bytes` keep their place, also before its end. */
+  private holdIncoming(ms: number, bytes?: Buffer): void {
+    this.incoming = 'held';
+    this.stream.pause();
+    if (bytes) this.stream.unshift(bytes);
+    this.scope.after(ms, () => {
+      this.incoming = bytes?.length ? 'cleared' : 'open';
+      if (!this.paused) this.stream.resume();
+    });
+  }
+
+  private receive(given: Buffer): void {
+    let bytes = given;
+    if (this.incoming === 'cleared') this.incoming = 'open';
+    else if (this.tap.active) {
+      const verdict = this.tap.pass({ type: 'receive', channel: this.channel, bytes });
+      if (verdict.drop) return;
+      bytes = verdict.bytes ?? bytes;
+      if (verdict.delay) return this.holdIncoming(verdict.delay, bytes);
+    }
     if (this.handler) return this.handle(this.handler, bytes);
     this.unread.push(bytes);
     this.unreadBytes += bytes.length;
-    if (this.unreadBytes >= Math.max(this.wanted, MOST_UNREAD)) this.stream.pause();
+    if (this.unreadBytes >= Math.max(this.wanted, MOST_UNREAD)) this.pause();
     if (this.unreadBytes >= this.wanted) this.wake?.();
   }
 
@@ -205,7 +275,7 @@ export class Socket {
     if (this.wake) throw new Error('another read is waiting on this socket');
     if (this.unreadBytes < length && this.stream.readable) {
       this.wanted = length;
-      this.stream.resume();
+      this.resume();
       let cancel = (): void => {};
       try {
         await new Promise<void>((resolve, reject) => {
@@ -228,7 +298,7 @@ export class Socket {
     const all = this.unread.length === 1 ? this.unread[0] : Buffer.concat(this.unread);
     this.unread = length < all.length ? [all.subarray(length)] : [];
     this.unreadBytes -= length;
-    if (this.unreadBytes < MOST_UNREAD) this.stream.resume();
+    if (this.unreadBytes < MOST_UNREAD) this.resume();
     return all.subarray(0, length);
   }
 }

@@ -7,6 +7,8 @@ export interface Tuning {
   readonly nagle?: boolean;
   readonly sendBuffer?: number;
   readonly receiveBuffer?: number;
+  /** The IP header's type of service, or traffic class. */
+  readonly trafficClass?: number;
   /** Reading waits until this many bytes have come, or the connection ends. */
   readonly lowWater?: number;
   /** Probes after `delay` of silence, then every `interval`, and gives up after `count`. */
@@ -15,6 +17,8 @@ export interface Tuning {
 
 // Levels and names from socket(7) and tcp(7), as numbered on x86 and Arm.
 type Setting = readonly [level: number, name: number];
+const IP_TOS: Setting = [0, 1];
+const IPV6_TCLASS: Setting = [41, 67];
 const SO_SNDBUF: Setting = [1, 7];
 const SO_RCVBUF: Setting = [1, 8];
 const SO_KEEPALIVE: Setting = [1, 9];
@@ -47,12 +51,14 @@ export function descriptorOf(socket: net.Socket): number {
 
 export function tune(
   fd: number,
-  isTcp: boolean,
-  { nagle, sendBuffer, receiveBuffer, lowWater, keepalive }: Tuning,
+  /** The IP version of a TCP socket, or 0. */
+  family: number,
+  { nagle, sendBuffer, receiveBuffer, lowWater, keepalive, trafficClass }: Tuning,
 ): void {
   if (sendBuffer !== undefined) set(fd, SO_SNDBUF, sendBuffer);
   if (receiveBuffer !== undefined) set(fd, SO_RCVBUF, receiveBuffer);
-  if (!isTcp) return;
+  if (family === 0) return;
+  if (trafficClass !== undefined) set(fd, family === 6 ? IPV6_TCLASS : IP_TOS, trafficClass);
   if (lowWater !== undefined) set(fd, SO_RCVLOWAT, lowWater);
   if (nagle !== undefined) set(fd, TCP_NODELAY, nagle ? 0 : 1);
   if (keepalive) {

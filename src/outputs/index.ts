@@ -3,5 +3,6 @@ import type { LiveOutput, Output } from './output';
 
 export const outputs: PluginTable<Output | LiveOutput> = {
   gpio: async () => (await import('./gpio')).gpio,
+  http: async () => (await import('./http')).http,
   mqtt: async () => (await import('./mqtt')).mqtt,
 };

@@ -1,25 +1,26 @@
 import type { Values } from '../config/option';
-import { boolean, integer, string } from '../config/types';
+import { boolean, integer, oneOrMore, string } from '../config/types';
 import { brokerOptions, type Endpoint, parseBrokerUrl } from '../mqtt/broker';
 import { MqttConnection } from '../mqtt/connection';
 import { fillTopic, topicTemplate } from '../mqtt/topic';
-import { address } from '../net/options';
+import { formatAddress } from '../net/address';
+import { type Intent, intent } from '../net/intent';
+import { address, allow } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
-import { JsonWriter } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { detach } from '../reading/value';
-import { defineOutput, type Link, type OutputContext, type Receipt } from './output';
+import { compress, packBatch, packOne } from './batch';
+import { defineOutput, type Link, MOST_PEERS, type OutputContext, type Receipt } from './output';
 
 const [ONLINE, OFFLINE] = ['{"state":"online"}', '{"state":"offline"}'];
 const STATUS_ADVICE = 'Change "statusTopic", or set "status: false"';
-/** A batch stops growing here, whatever the broker would take. */
-const LARGEST_BATCH_BYTES = 256 * 1024;
 const MOST_TOPICS_REMEMBERED = 1000;
 
 const options = {
-  url: string('`mqtt://`, `mqtts://`, `ws://` or `wss://`, or `embedded` for a broker inside the gateway').map(
-    (text): Endpoint | 'embedded' => (text === 'embedded' ? text : parseBrokerUrl(text)),
-    'URL',
+  url: oneOrMore(
+    '`mqtt://`, `mqtts://`, `ws://` or `wss://`; a list for [failover](network.md#peers); or `embedded` for a broker inside the gateway',
+    string('A URL').map((text): Endpoint | 'embedded' => (text === 'embedded' ? text : parseBrokerUrl(text)), 'URL'),
+    MOST_PEERS,
   ),
   topic: topicTemplate('Where readings go. May hold `{gateway}`, `{output}` and `{asset}`', [
     'gateway',
@@ -29,6 +30,7 @@ const options = {
   batch: integer('The most readings in a message. Above 1, every message is an array', { min: 1, max: 10_000 }).default(
     1,
   ),
+  compress,
   window: integer('The most messages that await confirmation', { min: 1, max: 1000 }).default(200),
   retain: boolean('Has the broker keep the last message of each topic').default(false),
   status: boolean('Keeps a retained status, with a will that changes it to offline').default(true),
@@ -36,15 +38,15 @@ const options = {
     'tidegate/{gateway}/status/{output}',
   ),
   ...brokerOptions,
+  intent,
   listen: address('Where the embedded broker listens. Off loopback it needs `username` and `password`').default(
     '127.0.0.1:1883',
   ),
+  allow,
 };
 
 /** Outputs whose status has just been refused. Some brokers then hang up, so the next session goes without one. */
 const statusRefused = new WeakSet<OutputContext>();
-
-const json = new JsonWriter();
 
 class MqttLink implements Link {
   readonly batch: number;
@@ -76,19 +78,11 @@ class MqttLink implements Link {
     // A message ends where the topic changes, so the broker gets readings in order.
     while (count < most && (!this.topicVaries || readings[from + count].asset === asset)) count++;
     for (;;) {
-      json.length = 0;
-      if (this.batch === 1) json.reading(readings[from]);
-      else {
-        let taken = 0;
-        for (; taken < count && json.length < LARGEST_BATCH_BYTES; taken++) {
-          json.character(taken === 0 ? '[' : ',');
-          json.reading(readings[from + taken]);
-        }
-        json.character(']');
-        count = taken;
-      }
-      const size = publisher.sizeOf(topic, json.length);
-      if (size <= largestPacket) publisher.publish(topic, json.take(), this.settings.retain, receipt);
+      let payload: Buffer;
+      if (this.batch === 1) payload = packOne(readings[from]);
+      else [payload, count] = packBatch(readings, from, count, this.settings.compress);
+      const size = publisher.sizeOf(topic, payload.length);
+      if (size <= largestPacket) publisher.publish(topic, payload, this.settings.retain, receipt);
       else if (count === 1) receipt.refuse(`its ${size} bytes are over the broker's limit of ${largestPacket}`, true);
       else {
         count = Math.max(1, Math.floor((count * largestPacket) / size));
@@ -134,26 +128,40 @@ class MqttLink implements Link {
   }
 }
 
+const OWN_INTENT: Intent = { category: 'stream', timeliness: 'stream', resilience: 'tolerant' };
+
+const peerName = ({ address, secure, webSocketPath }: Endpoint): string =>
+  `${webSocketPath === undefined ? 'mqtt' : 'ws'}${secure ? 's' : ''}://${formatAddress(address)}`;
+
 export const mqtt = defineOutput({
   summary: 'Publishes readings as JSON at QoS 1.',
   options,
-  check({ url, listen, username, password, tls, version }) {
-    if (tls && (url === 'embedded' || !url.secure))
+  check({ url, listen, username, password, tls, version, batch, compress, allow }) {
+    const remote = url.filter((each) => each !== 'embedded');
+    if (tls && !remote.some(({ secure }) => secure))
       throw new Error('"tls" is set, so the URL must start with mqtts:// or wss://.');
-    if (password !== undefined && (username ?? (url as Endpoint).username) === undefined) {
+    if (password !== undefined && username === undefined && url.some((each) => each === 'embedded' || !each.username))
       throw new Error('a "password" needs a "username".');
+    if (compress !== 'none' && batch === 1)
+      throw new Error('"compress" needs a "batch" above 1: one reading would only grow.');
+    if (remote.length === url.length) {
+      if (allow) throw new Error('"allow" is for the embedded broker.');
+      return;
     }
-    if (url !== 'embedded') return;
+    if (url.length > 1) throw new Error('the embedded broker cannot be one of a list.');
     if (version === '5') throw new Error('the embedded broker speaks only MQTT 3.1.1.');
     demandSecretOffLoopback(listen, password, 'password');
   },
+  peers: ({ url }) => url.flatMap((each) => (each === 'embedded' ? [] : [peerName(each)])),
   async connect(settings, context, session) {
-    const { url, clientId = `tidegate-${context.identity}` } = settings;
+    const url = settings.url[context.peer];
+    // The peers may be one cluster, which would drop the working link for a probe with the same id.
+    const clientId = (settings.clientId ?? `tidegate-${context.identity}`) + (context.probing ? '-probe' : '');
     const endpoint: Endpoint =
       url === 'embedded'
         ? { address: await (await import('../mqtt/embedded')).startEmbeddedBroker(session, settings), secure: false }
         : url;
-    const withStatus = settings.status && !statusRefused.delete(context);
+    const withStatus = settings.status && !context.probing && !statusRefused.delete(context);
     const statusTopic = withStatus
       ? fillTopic(settings.statusTopic, { gateway: context.gateway, output: context.name })
       : undefined;
@@ -161,6 +169,7 @@ export const mqtt = defineOutput({
       ...settings,
       endpoint,
       clientId,
+      intent: url === 'embedded' ? undefined : { ...OWN_INTENT, ...settings.intent },
       version: url === 'embedded' ? '3.1.1' : settings.version,
       will: statusTopic === undefined ? undefined : { topic: statusTopic, payload: OFFLINE },
       answered: () => context.answered(),

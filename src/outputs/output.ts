@@ -34,11 +34,30 @@ export interface OutputContext {
   readonly name: string;
   /** Short, the same at every start, and different for each output of each installation. */
   readonly identity: string;
+  /** Which of its `peers` to connect to. */
+  readonly peer: number;
+  /** Only to see whether that peer works: no reading will be sent, and another link may be open. */
+  readonly probing: boolean;
   /** To be called after answers have come in, when it is worth sending more. */
   answered(): void;
 }
 
+export const MOST_PEERS = 16;
+
+/** Upstream cannot take anything for now, and no message is to blame. */
+export class Unavailable extends Error {
+  constructor(
+    message: string,
+    /** Milliseconds for which it has asked to be left alone. */
+    readonly retryAfter: number,
+  ) {
+    super(message);
+  }
+}
+
 export interface Output<O extends Options = Options> extends Plugin<O> {
+  /** Names, free of secrets, for the upstreams that it can fail over between. The first choice comes first. */
+  peers?(options: Values<O>): string[];
   /**
    * Throwing, or failing the session later, leads to another try. If upstream hung up, fail with the code ECONNRESET:
    * a message that causes that every time is then found and set aside.

@@ -5,7 +5,7 @@ import { authorise } from '../http/access';
 import { BodyReader } from '../http/body';
 import { HttpError, serveHttp } from '../http/server';
 import { messageOf } from '../log/printable';
-import { address } from '../net/options';
+import { address, allow, serverTls } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
 import { parseJsonArray } from '../reading/json-read';
 import { Reading } from '../reading/reading';
@@ -57,15 +57,20 @@ export const http = defineSource({
   summary: "Takes readings at Fledge's `POST /sensor-reading`, and answers once all of them are on the card.",
   options: {
     listen: address('Where to listen').default('127.0.0.1:6683'),
-    token: name('What senders must present. Needed unless `listen` is loopback').secret().optional(),
+    token: name('What senders must present. Off loopback, this or `tls.ca` is needed').secret().optional(),
+    tls: serverTls,
+    allow,
     maxBody: size('The largest request', { min: '1kB', max: '64MB' }).default('4MiB'),
   },
-  check: ({ listen, token }) => demandSecretOffLoopback(listen, token, 'token'),
+  check({ listen, token, tls }) {
+    if (!tls?.ca) demandSecretOffLoopback(listen, token, 'token');
+  },
   preview(intake) {
     const chunks: Buffer[] = [];
     return { push: (bytes) => chunks.push(bytes), end: () => intake.emit(readingsOf(Buffer.concat(chunks), intake)) };
   },
-  async start({ listen, token, maxBody }, intake, session) {
+  async start(options, intake, session) {
+    const { token, maxBody } = options;
     const bodies = new BodyReader(maxBody, (reason) => intake.discard(reason));
     const ingest = async (body: Buffer): Promise<unknown> => {
       const stored = intake.store(readingsOf(body, intake));
@@ -77,7 +82,7 @@ export const http = defineSource({
       }
       return { result: 'success' };
     };
-    await serveHttp(session, listen, (request, { pathname }) => {
+    await serveHttp(session, options, (request, { pathname }) => {
       authorise(request, token);
       if (pathname !== '/sensor-reading') throw new HttpError(404, 'readings go to POST /sensor-reading');
       if (request.method !== 'POST') throw new HttpError(405, 'readings go to POST /sensor-reading', { Allow: 'POST' });

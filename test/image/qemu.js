@@ -89,7 +89,10 @@ async function boot(t, card, machine, brokerPort) {
     ['uart', 'shell', 'device', 'qmp', 'qtest'].map((name) => talkTo(t, join(folder, name))),
   );
   const qmp = async (execute, args) => {
-    const reply = await monitor.types(`${JSON.stringify({ execute, arguments: args })}\n`, /^\{"(return|error)".*\r\n/m);
+    const reply = await monitor.types(
+      `${JSON.stringify({ execute, arguments: args })}\n`,
+      /^\{"(return|error)".*\r\n/m,
+    );
     return JSON.parse(reply.trim().split('\n').at(-1)).return;
   };
   await qmp('qmp_capabilities');

@@ -8,6 +8,7 @@ const COMMON = {
   gateway: settings.gatewayOptions,
   source: settings.sourceOptions,
   output: settings.outputOptions,
+  delivery: settings.deliveryOptions,
   filter: settings.filterOptions,
   network: require('../../dist/image/network').networkOptions,
 };
@@ -21,7 +22,7 @@ function rowsOf(options, prefix = '') {
         ? ''
         : `\`${fallback}\``;
     const row = `| \`${prefix}${name}\` | ${type}${secret ? ', secret' : ''} | ${shown} | ${description} |`;
-    return [row, ...(fields ? rowsOf(fields, `${prefix}${name}${type === 'list' ? '[]' : ''}.`) : [])];
+    return [row, ...(fields ? rowsOf(fields, `${prefix}${name}${{ list: '[]', names: '.NAME' }[type] ?? ''}.`) : [])];
   });
 }
 

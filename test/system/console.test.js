@@ -112,7 +112,7 @@ t.test('the serial console: no default password, slowed guessing, shown controls
 
   await user.types('dump meter\r', /Any key stops/);
   await device.write(Buffer.from('\x1b]0;x\x07\x9b\r\n', 'latin1'));
-  await user.sees(/receive \\x1b]0;x\\x07\\x9b\\r\\n/);
+  await user.sees(/sources.meter < \S+\s+\\x1b]0;x\\x07\\x9b\\r\\n/);
   await user.types('q');
   await user.types('watch\r', /Any key stops/);
   await device.write(`\u009b2J${'long '.repeat(50)}\n`);
