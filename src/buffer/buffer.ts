@@ -8,6 +8,7 @@ import { decodeBlock, readBlockHead } from './block';
 import { type Cursor, Cursors } from './cursors';
 import { Flusher } from './flusher';
 import { DataFolder } from './folder';
+import type { History } from './history';
 import { Ids } from './ids';
 import { Journal } from './journal';
 import type { BufferLimits } from './limits';
@@ -58,6 +59,7 @@ export class ReadingBuffer implements Contents {
   private readonly startedAt: number;
   /** Set by a refusal for want of room, until the slowest cursor has moved from here. */
   private fullAt: number | undefined;
+  private corrections = 0;
 
   private constructor(
     private readonly folder: DataFolder,
@@ -77,8 +79,10 @@ export class ReadingBuffer implements Contents {
     this.notes = new Map(state.notes.map(([name, value]) => [name, () => value]));
     this.startedAt = scope.clock.monotonic() - state.runningTime;
     this.ids = new Ids(join(folder.path, 'ids'), state.nextId, scope.clock.wall());
-    const corrected = (shift: number): void =>
+    const corrected = (shift: number): void => {
+      this.corrections++;
       log.info(`the clock has been set: moved the times of earlier readings by ${(shift / 1e6).toFixed(1)} s`);
+    };
     this.stamps = new Stamps(scope.clock, state.stretches, () => this.tail.head, corrected);
     this.stamps.check();
     scope.every(CHECK_MS, () => {
@@ -185,6 +189,16 @@ export class ReadingBuffer implements Contents {
     const readings = span.readings.slice(start - span.position);
     this.stamps.correct(start, readings);
     return { position: start, readings };
+  }
+
+  /** The readings that it holds now. */
+  held(): History {
+    return {
+      first: this.totals.first,
+      head: this.tail.head,
+      revision: this.corrections,
+      read: (position) => this.read(position),
+    };
   }
 
   /** Readings that an output has yet to confirm. */

@@ -3,20 +3,12 @@ import { join } from 'node:path';
 import type { Scope } from '../loop/scope';
 import { tryLock } from '../os/files';
 import { decodeBlock, readBlockHead } from './block';
-import type { Span } from './buffer';
+import type { History } from './history';
 import { inspect } from './inspect';
 import { Kind } from './record';
 import { correctStamps } from './stamps';
 import { refuseIfNewer, type State, unpackJson } from './state';
 import { Store } from './store';
-
-/** The readings at positions from `first` to below `head`. Some may have been purged. */
-export interface History {
-  readonly first: number;
-  readonly head: number;
-  /** Some of the oldest readings from `position` up. Undefined if there are none, or the card cannot be read. */
-  read(position: number): Span | undefined;
-}
 
 /** The buffer of a gateway that is not running. Nothing is written, and no gateway can start until `scope` closes. */
 export function openStored(dataDir: string, scope: Scope): History {
@@ -36,6 +28,7 @@ export function openStored(dataDir: string, scope: Scope): History {
   return {
     first,
     head,
+    revision: 0,
     read(position) {
       let at = store.previous(Kind.Block, position) ?? store.next(Kind.Block, position);
       for (; at !== undefined; at = store.next(Kind.Block, at + 1)) {

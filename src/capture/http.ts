@@ -1,6 +1,7 @@
 import { type Codec, showBytes } from './codec';
 
 const START = /^(?:HTTP\/1\.\d (\d{3})|([A-Z]{3,7}) \S+ HTTP\/1\.\d\r\n)/;
+const CHUNKED = /^transfer-encoding:.*chunked/im;
 const LONGEST_HEAD = 64 * 1024;
 /** Any other header may hold a key, under whatever name a platform has chosen for it. */
 const HARMLESS = new RegExp(
@@ -18,7 +19,7 @@ function headOf(bytes: Buffer): string | undefined {
 }
 
 /** RFC 9112, section 7.1. */
-function measureChunks(bytes: Buffer, start: number): number | undefined {
+function measureChunks(bytes: Buffer, start: number, found: Buffer[] = []): number | undefined {
   for (let at = start; ;) {
     const end = bytes.indexOf('\r\n', at);
     if (end < 0) return Math.max(at, bytes.length) + 1;
@@ -28,6 +29,7 @@ function measureChunks(bytes: Buffer, start: number): number | undefined {
       const last = bytes.indexOf('\r\n\r\n', end);
       return last < 0 ? bytes.length + 1 : last + 4;
     }
+    found.push(bytes.subarray(end + 2, end + 2 + size));
     at = end + 2 + size + 2;
   }
 }
@@ -57,7 +59,7 @@ export function httpCodec(): Codec {
       const start = START.exec(head);
       if (!start) return undefined;
       if (start[1] && (method === 'HEAD' || /^(1|204|304)/.test(start[1]))) return head.length;
-      if (/^transfer-encoding:.*chunked/im.test(head)) return measureChunks(bytes, head.length);
+      if (CHUNKED.test(head)) return measureChunks(bytes, head.length);
       return head.length + Number(/^content-length: *(\d+)/im.exec(head)?.[1] ?? 0);
     },
 
@@ -65,7 +67,11 @@ export function httpCodec(): Codec {
       const head = headOf(message) as string;
       method = START.exec(head)?.[2] ?? method;
       message.write(maskHead(head), 'latin1');
-      message.write(message.toString('latin1', head.length).replace(SECRET_FIELD, stars), head.length, 'latin1');
+      const pieces: Buffer[] = [];
+      if (CHUNKED.test(head)) measureChunks(message, head.length, pieces);
+      else pieces.push(message.subarray(head.length));
+      const masked = Buffer.concat(pieces).toString('latin1').replace(SECRET_FIELD, stars);
+      pieces.reduce((at, piece) => at + piece.write(masked.slice(at, at + piece.length), 'latin1'), 0);
     },
 
     describe(message) {

@@ -5,6 +5,7 @@ import { type Codec, plainBytes } from './codec';
 import { Framer } from './framer';
 import { httpCodec } from './http';
 import { mqttCodec } from './mqtt';
+import { opcuaCodec } from './opcua';
 
 /** An event of the tap whose bytes are one whole message with no secret in it, or else a count of unknown ones. */
 export type Packet = { readonly time: number; readonly codec: Codec } & (
@@ -16,6 +17,7 @@ const CODECS: Record<Exclude<Protocol, 'hidden'>, () => Codec> = {
   mqtt: () => mqttCodec(4),
   mqtt5: () => mqttCodec(5),
   http: httpCodec,
+  opcua: () => opcuaCodec,
 };
 
 interface Conversation {

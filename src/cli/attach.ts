@@ -1,6 +1,5 @@
-import { frame, readFrame, type Request, socketAddress } from '../console/protocol';
-import { readText } from '../config/file';
-import { readAccess } from '../gateway/access';
+import { frame, NOT_RUNNING, readFrame, type Request, socketAddress } from '../console/protocol';
+import { readDataDir } from '../gateway/access';
 import { Network } from '../net/network';
 import type { Socket } from '../net/socket';
 import { errorCode } from '../os/libc';
@@ -12,7 +11,7 @@ export class NotRunning extends Error {}
 
 /** Connects to the gateway that runs with this file, and sends the request. */
 export async function attach(file: string, request: Request): Promise<Socket> {
-  const { dataDir } = readAccess(file);
+  const dataDir = readDataDir(file);
   const net = new Network();
   try {
     const socket = await net.connect(socketAddress(dataDir, net.scope));
@@ -22,8 +21,6 @@ export async function attach(file: string, request: Request): Promise<Socket> {
     const code = errorCode(cause);
     if (code === 'EACCES') throw new Error(`only the owner of ${dataDir} may reach its gateway. Try sudo.`, { cause });
     if (code !== 'ENOENT' && code !== 'ECONNREFUSED') throw cause;
-    // If the file cannot be read, that is the likelier cause: the folder was only a guess.
-    readText(file);
     throw new NotRunning(`no gateway is running in ${dataDir}.`);
   }
 }
@@ -49,7 +46,8 @@ export async function ask(
         throw new Error('the gateway hung up. It is stopping, or has too many consoles open.', { cause });
       });
       if (kind === 'done') return;
-      if (kind === 'failed') throw new Error(payload.toString());
+      if (kind === 'failed')
+        throw new (payload.toString().startsWith(NOT_RUNNING) ? NotRunning : Error)(payload.toString());
       if (kind === 'output') await output(payload);
       else progress?.(payload.toString());
     }

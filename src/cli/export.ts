@@ -1,5 +1,5 @@
 import { duration } from '../config/types';
-import { readAccess } from '../gateway/access';
+import { readDataDir } from '../gateway/access';
 import { type ExportQuery, exportReadings, type ExportSink } from '../gateway/export';
 import { Scope } from '../loop/scope';
 import { parseTime } from '../reading/time';
@@ -43,7 +43,7 @@ async function fetchReadings(file: string, query: ExportQuery, sink: ExportSink,
   } catch (error) {
     if (!(error instanceof NotRunning)) throw error;
     const { openStored } = await import('../buffer/stored');
-    await exportReadings(openStored(readAccess(file).dataDir, scope), query, sink, scope);
+    await exportReadings(openStored(readDataDir(file), scope), query, sink, scope);
   }
 }
 

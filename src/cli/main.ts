@@ -80,6 +80,23 @@ const COMMANDS: Record<string, Command> = {
     flags: { print: { type: 'boolean' } },
     load: async () => (await import('./passwd')).passwd,
   },
+  browse: {
+    usage: 'browse URL|PART [--node ID] [--depth N] [--mode MODE] [--policy POLICY] [--user NAME] [--server-name HOST]',
+    summary: "Prints an OPC UA server's tree, with ids to paste.",
+    flags: Object.fromEntries(
+      ['node', 'depth', 'mode', 'policy', 'user', 'server-name'].map((flag) => [flag, { type: 'string' }]),
+    ),
+    mostWords: 1,
+    load: async () => (await import('./browse')).browse,
+  },
+  cert: {
+    usage:
+      'cert -c FILE [list | show [-o OUT] | create [NAME [HOST...]] | import FILE... [as NAME] | trust ID | reject ID | remove ID]',
+    summary: 'Looks after the certificates for OPC UA and TLS.',
+    flags: { output: { type: 'string', short: 'o' } },
+    mostWords: Infinity,
+    load: async () => (await import('./cert')).cert,
+  },
   schema: {
     usage: 'schema',
     summary: 'Prints a JSON Schema of the file, for editors.',

@@ -9,6 +9,17 @@ export const run: Action = async ({ config, flags }) => {
   const stopRequested = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   const consolePort = (flags.console as string | undefined) || undefined;
   const service = new Service(config, { consolePort, gatewayFronts: [api], fronts: [consoleSocket, serialConsole] });
+  const crashed = new Promise<number>((resolve) =>
+    process.on('uncaughtException', (error) => {
+      const { log } = service.runtime;
+      // node-opcua works from timers of its own, and shares no state with the pipeline.
+      if (/^ +at .*node_modules\/node-opcua/.test(error?.stack?.match(/^ +at .*/m)?.[0] ?? ''))
+        return log.error(`node-opcua failed: ${messageOf(error)}`);
+      // After any other bug nothing can be trusted to go on, but the readings in memory can still be saved.
+      log.fatal(`stopping after an internal error: ${error?.stack ?? messageOf(error)}`);
+      resolve(1);
+    }),
+  );
   const starting = service.start().then(async () => {
     const socket = process.env.NOTIFY_SOCKET;
     return socket ? new (await import('../gateway/systemd')).Systemd(service, socket) : undefined;
@@ -18,13 +29,6 @@ export const run: Action = async ({ config, flags }) => {
 
   const systemd = await starting;
   systemd?.started();
-  // After a bug nothing can be trusted to go on, but the readings in memory can still be saved.
-  const crashed = new Promise<number>((resolve) =>
-    process.on('uncaughtException', (error) => {
-      service.runtime.log.fatal(`stopping after an internal error: ${error.stack ?? messageOf(error)}`);
-      resolve(1);
-    }),
-  );
   const code = await Promise.race([stopRequested.then(() => 0), crashed]);
   systemd?.stopping();
   await service.stop();

@@ -28,7 +28,7 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTIPLE_DOCS: 'a configuration is one document: remove this "---".',
 };
 
-export function readText(file: string): string {
+function readText(file: string): string {
   const place: Place = { file, line: 0, path: '' };
   let bytes: Buffer;
   try {
@@ -36,7 +36,14 @@ export function readText(file: string): string {
     bytes = readFileSync(file);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw ConfigError.at(place, code === 'ENOENT' ? 'there is no such file.' : `cannot be read: ${message}.`);
+    throw ConfigError.at(
+      place,
+      code === 'ENOENT'
+        ? 'there is no such file.'
+        : code === 'EACCES'
+          ? 'this user may not read it. Try sudo.'
+          : `cannot be read: ${message}.`,
+    );
   }
   return decodeText(bytes);
 }

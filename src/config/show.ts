@@ -13,7 +13,9 @@ function plain(node: ConfigNode): unknown {
   if (secretNodes.has(node)) return MASK;
   if (node.kind === 'scalar') return maskUrl(node.written ?? node.text);
   if (node.kind === 'list') return node.items.map(plain);
-  return new Map(Array.from(node.entries, ([key, child]) => [key, plain(child)]));
+  // Some platforms take an access token as the user name, with no password.
+  const isToken = (key: string): boolean => key === 'username' && !node.entries.has('password');
+  return new Map(Array.from(node.entries, ([key, child]) => [key, isToken(key) ? MASK : plain(child)]));
 }
 
 /** A configuration that has been read without a mistake, as YAML with no secrets. Variables are shown by name. */

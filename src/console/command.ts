@@ -1,6 +1,7 @@
 import type { Gateway } from '../gateway/gateway';
 import type { Service } from '../gateway/service';
 import type { Cancel } from '../loop/scope';
+import { NOT_RUNNING } from './protocol';
 
 /** Goes on showing lines until it is cancelled. A line is only made if there is room to show it. */
 export type Feed = (show: (lines: () => string | string[]) => void) => Cancel;
@@ -20,5 +21,5 @@ export interface Command {
 
 export function runningGateway({ gateway, problem }: Service): Gateway {
   if (gateway) return gateway;
-  throw new Error(`The gateway is not running:\n${problem}\nMend that, then type "reload".`);
+  throw new Error(`${NOT_RUNNING}:\n${problem}\nMend that, then type "reload".`);
 }

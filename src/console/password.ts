@@ -1,9 +1,8 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
-import { closeSync, fchownSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Access } from '../gateway/access';
 import { sameSecret } from '../net/secret';
-import { makeFolder, syncPath } from '../os/files';
+import { makeFolder, replaceFile } from '../os/files';
 import { readSystemFile } from '../os/kernel';
 
 const FILE = 'console-password';
@@ -34,19 +33,6 @@ export function knownPassword({ console, dataDir }: Access): string | undefined 
 }
 
 export function savePassword(dataDir: string, hash: string): void {
-  const draft = join(dataDir, `${FILE}.new`);
   makeFolder(dataDir);
-  rmSync(draft, { force: true });
-  const fd = openSync(draft, 'wx', 0o600);
-  try {
-    // Set through sudo, it must still be readable by the gateway's user.
-    const { uid, gid } = statSync(dataDir);
-    if (process.getuid?.() === 0) fchownSync(fd, uid, gid);
-    writeSync(fd, `${hash}\n`);
-    fsyncSync(fd);
-  } finally {
-    closeSync(fd);
-  }
-  renameSync(draft, join(dataDir, FILE));
-  syncPath(dataDir);
+  replaceFile(join(dataDir, FILE), `${hash}\n`);
 }

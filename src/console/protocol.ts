@@ -24,6 +24,8 @@ export type Request =
 const KINDS = ['request', 'output', 'progress', 'done', 'failed'] as const;
 type FrameKind = (typeof KINDS)[number];
 const HEAD = 5;
+/** How the complaint begins when there is only a console. */
+export const NOT_RUNNING = 'The gateway is not running';
 const SOCKET = 'console.sock';
 
 export function frame(kind: FrameKind, payload: string | Buffer = ''): Buffer {

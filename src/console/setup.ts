@@ -1,3 +1,6 @@
+import { CERTIFICATE_VERBS, certificateCommand } from '../certificates/commands';
+import { fingerprintOf } from '../certificates/parse';
+import { CertificateStore } from '../certificates/store';
 import { showConfig } from '../config/show';
 import { checkConfiguration } from '../gateway/configuration';
 import { messageOf } from '../log/printable';
@@ -10,6 +13,26 @@ export const setupCommands: Record<string, Command> = {
       `# from ${service.file}`,
       ...showConfig(runningGateway(service).configuration.root).trimEnd().split('\n'),
     ],
+  },
+  cert: {
+    argument: '[ACTION]',
+    summary: 'list, show, create, import, trust, reject or remove',
+    choices: ({ access }) => [
+      ...CERTIFICATE_VERBS,
+      ...new CertificateStore(access.dataDir).on('unknown').map((it) => `trust ${fingerprintOf(it)}`),
+    ],
+    run({ access }, argument) {
+      const [, command, password] = /^(.*?)(?: password (.*))?$/s.exec(argument) as string[];
+      const askPassword = (): Promise<string> =>
+        password === undefined
+          ? Promise.reject(new Error('it is locked. End the line with: password WORD'))
+          : Promise.resolve(password);
+      return certificateCommand(
+        new CertificateStore(access.dataDir),
+        command.split(/\s+/).filter(Boolean),
+        askPassword,
+      );
+    },
   },
   check: {
     summary: 'Checks the file as it is now',

@@ -76,7 +76,8 @@ export async function converse(service: Service, terminal: Terminal): Promise<vo
   for (;;) {
     const line = (await terminal.ask({ prompt: 'tidegate> ', history, choices }))?.trim();
     if (line === undefined || LEAVING.includes(line)) return;
-    if (line !== '' && line !== history.at(-1) && history.push(line) > HISTORY_LENGTH) history.shift();
+    if (line !== '' && !line.includes(' password ') && line !== history.at(-1) && history.push(line) > HISTORY_LENGTH)
+      history.shift();
     const reply = await execute(service, line).catch((error: unknown) => messageOf(error).split('\n'));
     await (Array.isArray(reply) ? terminal.print(reply) : terminal.follow(reply));
   }

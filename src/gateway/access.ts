@@ -20,3 +20,7 @@ export function readAccess(file: string): Access {
     console: read('console', gatewayOptions.console),
   };
 }
+
+/** For commands, which must not guess: it throws if the file, or its `dataDir`, cannot be read. */
+export const readDataDir = (file: string): string =>
+  gatewayOptions.dataDir.parse(readConfigSection(file, 'dataDir')) ?? defaultDataDir();

@@ -1,4 +1,4 @@
-import type { History } from '../buffer/stored';
+import { type History, spans } from '../buffer/history';
 import type { Scope } from '../loop/scope';
 import { csvHeader, csvRow } from '../reading/csv-write';
 import { readingToJson } from '../reading/json-write';
@@ -32,14 +32,8 @@ async function* select(
   const { first, head } = history;
   const wanted = ({ asset, timestamp }: Reading): boolean =>
     timestamp >= from && timestamp < to && (!assets || assets.includes(asset));
-  for (let position = first; position < head;) {
-    const span = scope.closed ? undefined : history.read(position);
-    if (!span) throw new Error('the buffer cannot be read just now, so the export is not complete.');
-    const readings = span.readings.slice(0, Math.max(0, head - span.position));
-    position = Math.min(span.position + readings.length, head);
-    yield [readings.filter(wanted), (position - first) / (head - first)];
-    await scope.yield();
-  }
+  for await (const { position, readings } of spans(history, first, head, scope))
+    yield [readings.filter(wanted), (position + readings.length - first) / (head - first)];
 }
 
 /** Writes readings in order of arrival. CSV takes two passes, as its first line names every datapoint. */

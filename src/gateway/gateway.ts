@@ -1,6 +1,6 @@
 import { ReadingBuffer } from '../buffer/buffer';
 import type { Journal } from '../buffer/journal';
-import type { History } from '../buffer/stored';
+import type { History } from '../buffer/history';
 import type { Ring } from '../capture/ring';
 import type { PinSettings } from '../hardware/gpio/options';
 import { childOf } from '../config/option';
@@ -86,7 +86,7 @@ export class Gateway {
     fronts: readonly Front<Gateway>[],
   ): Promise<Gateway> {
     const { scope, logs, log } = runtime;
-    logs.level = configuration.logLevel;
+    [logs.level, runtime.dataDir] = [configuration.logLevel, configuration.dataDir];
     const { dataDir, buffer: limits, name } = configuration;
     const buffer = await ReadingBuffer.open(dataDir, limits, cursorNames(configuration), scope, logs.for('buffer'));
     const gateway = new Gateway(configuration, runtime, scope.child(), buffer, fronts);
@@ -108,8 +108,7 @@ export class Gateway {
 
   /** The readings that are in the buffer now. */
   history(): History {
-    const { buffer } = this;
-    return { first: buffer.totals.first, head: buffer.tail.head, read: (position) => buffer.read(position) };
+    return this.buffer.held();
   }
 
   /** Readings that upstream would never take, newest first. */
@@ -196,7 +195,7 @@ export class Gateway {
     );
     this.outputs = run('outputs', next.outputs, this.outputs, (config, around) =>
       'follow' in config.plugin
-        ? new LiveRunner(config, config.plugin, around, live, counters)
+        ? new LiveRunner(config, config.plugin, around, this)
         : new OutputRunner(config, config.plugin, around, {
             configuration: next,
             buffer,

@@ -1,11 +1,21 @@
+import type { History } from '../buffer/history';
 import { FilterChain } from '../filters/chain';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
-import type { LiveOutput } from '../outputs/output';
-import type { Counters } from '../stats/counters';
+import type { LiveContext, LiveOutput } from '../outputs/output';
+import type { Reading } from '../reading/reading';
+import type { Statistics } from '../stats/statistics';
 import type { OutputConfig } from './configuration';
 import type { LiveFeed } from './live';
+import type { Status } from './status';
 import { Supervisor, type Surroundings } from './supervisor';
+
+interface Host {
+  readonly live: LiveFeed;
+  readonly statistics: Statistics;
+  history(): History;
+  status(): Status;
+}
 
 const RETRY_MS = [250, 5000] as const;
 
@@ -18,21 +28,38 @@ export class LiveRunner {
     readonly config: OutputConfig,
     plugin: LiveOutput,
     private readonly around: Surroundings,
-    feed: LiveFeed,
-    counters: Counters,
+    private readonly host: Host,
   ) {
-    const used = counters.get('output', config.name);
-    const start = async (session: Session): Promise<void> => {
-      const { scope, log } = session;
-      const failed = (reason: string): void => log.warn(`dropped a reading: ${reason}`);
-      const chain = new FilterChain(config.steps, { dropped: () => {}, failed });
-      const follower = await plugin.follow(config.options, session);
-      scope.defer(feed.watch((readings) => scope.guard(() => (used.value += follower(chain.run(readings))))));
-    };
+    const start = (session: Session): Promise<void> => plugin.follow(config.options, session, this.contextFor(session));
     this.supervisor = new Supervisor(around, new Backoff(...RETRY_MS), { start }, 'started');
   }
 
   stop(): Promise<void> {
     return this.around.scope.close();
+  }
+
+  private contextFor({ scope, log }: Session): LiveContext {
+    const { config, host } = this;
+    const used = host.statistics.counters.get('output', config.name);
+    const newFilter = (): ((readings: Reading[]) => Reading[]) => {
+      const chain = new FilterChain(config.steps, {
+        dropped: () => {},
+        failed: (reason) => log.warn(`dropped a reading: ${reason}`),
+      });
+      return (readings) => chain.run(readings);
+    };
+    const filter = newFilter();
+    return {
+      name: config.name,
+      follow: (follower) =>
+        void scope.defer(host.live.watch((readings) => scope.guard(() => (used.value += follower(filter(readings)))))),
+      standing: () => filter(host.live.standing()),
+      history: () => host.history(),
+      newFilter,
+      figures: () => [
+        ['health', host.status().health],
+        ...host.statistics.overall().map(({ key, value }): [string, number] => [key, value]),
+      ],
+    };
   }
 }

@@ -148,11 +148,11 @@ export class OutputRunner {
   }
 
   private async probe(peer: Peer, owner: Scope): Promise<void> {
-    const { label, tap, log } = this.around;
+    const { label, tap, log, dataDir } = this.around;
     const scope = owner.child(() => {});
     const net = new Network(scope, tap, `${label}.probe`, this.routing(scope));
     try {
-      await this.connect(peer, { scope, net, log, fail: () => {} }, true);
+      await this.connect(peer, { scope, net, log, dataDir, fail: () => {} }, true);
     } catch (error) {
       if (!scope.closed) this.failover.failed(peer, error);
       log.debug(`probing ${peer.record.name}: ${messageOf(error)}`);

@@ -14,6 +14,8 @@ export class Runtime {
   readonly logs: Log;
   readonly log: Logger;
   readonly tap: Tap;
+  /** That of its gateway, once there is one. */
+  dataDir = '';
 
   constructor(clock?: Clock, sink: LogSink = stderrSink()) {
     this.scope = Scope.root(clock, (error) => this.log.error(messageOf(error)));
@@ -25,7 +27,13 @@ export class Runtime {
 
   surround(label: string): Surroundings {
     const log = this.logs.for(label);
-    return { label, log, tap: this.tap, scope: this.scope.child((error) => log.error(messageOf(error))) };
+    return {
+      label,
+      log,
+      tap: this.tap,
+      dataDir: this.dataDir,
+      scope: this.scope.child((error) => log.error(messageOf(error))),
+    };
   }
 
   async close(): Promise<void> {

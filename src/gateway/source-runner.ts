@@ -12,7 +12,7 @@ import type { LiveFeed } from './live';
 import { Supervisor, type Surroundings } from './supervisor';
 
 /** A device is looked for often, as what it sends before the port is open is gone. */
-const RETRY_MS = [100, 500] as const;
+const RETRY_MS = 500;
 
 /** Runs one source: its readings go through its filters into the buffer, and are counted. */
 export class SourceRunner implements Intake {
@@ -25,6 +25,7 @@ export class SourceRunner implements Intake {
   private readonly ingested: { value: number };
   private format: Decoder | undefined;
   private lastAt: number | undefined;
+  private readonly standing: boolean;
 
   constructor(
     readonly config: SourceConfig,
@@ -37,8 +38,18 @@ export class SourceRunner implements Intake {
     this.givenAsset = config.givenAsset;
     this.ingested = counters.get('source', config.name);
     this.chain = new FilterChain(config.steps, { dropped: () => {}, failed: (reason) => this.discard(reason) });
-    const part = { start: (session: Session) => config.plugin.start(config.options, this, session) };
-    this.supervisor = new Supervisor(around, new Backoff(...RETRY_MS), part, 'started');
+    const longest = config.plugin.longestRetry ?? RETRY_MS;
+    this.standing = config.plugin.reportsChanges?.(config.options) ?? false;
+    const part = {
+      start: (session: Session) => config.plugin.start(config.options, this, session),
+      ended: () => live.stand(this, undefined),
+    };
+    this.supervisor = new Supervisor(
+      around,
+      new Backoff(longest / 5, longest),
+      part,
+      'started',
+    );
   }
 
   get decoder(): Decoder {
@@ -96,6 +107,7 @@ export class SourceRunner implements Intake {
 
   private announce(readings: Reading[]): void {
     if (readings.length > 0) this.lastAt = this.around.scope.clock.monotonic();
+    if (readings.length > 0 && this.standing) this.live.stand(this, readings.at(-1));
     this.live.publish(readings);
   }
 

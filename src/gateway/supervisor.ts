@@ -14,6 +14,7 @@ export interface Surroundings {
   readonly label: string;
   readonly scope: Scope;
   readonly tap: Tap;
+  readonly dataDir: string;
   readonly log: Logger;
 }
 
@@ -76,7 +77,7 @@ export class Supervisor {
   }
 
   private session(): Promise<unknown> {
-    const { label, scope: owner, tap, log } = this.around;
+    const { label, scope: owner, tap, log, dataDir } = this.around;
     return new Promise((resolve) => {
       let over = false;
       const end = (cause?: unknown): void => {
@@ -92,7 +93,7 @@ export class Supervisor {
       this.end = () => end();
       const withdraw = owner.defer(this.end);
       const start = async (): Promise<void> => {
-        await this.part.start({ scope, net: new Network(scope, tap, label), log, fail });
+        await this.part.start({ scope, net: new Network(scope, tap, label), log, dataDir, fail });
         if (over) return;
         [this.health, this.problem] = ['up', undefined];
         this.told.clear();

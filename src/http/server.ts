@@ -1,14 +1,16 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
+import type { TlsSettings } from '../certificates/options';
+import { tlsOptions } from '../certificates/tls';
 import { messageOf } from '../log/printable';
 import type { Cancel } from '../loop/scope';
-import { type Address, formatAddress } from '../net/address';
+import type { Address } from '../net/address';
 import { allowOnly } from '../net/allow';
+import { cannotListen } from '../net/failure';
 import type { Listener } from '../net/network';
-import type { TlsOptions } from '../net/tls';
+
 import type { Prefix } from '../net/prefix';
 import type { Session } from '../net/session';
-import { errorCode } from '../os/libc';
 
 /** An answer other than success. */
 export class HttpError extends Error {
@@ -27,7 +29,7 @@ export type Handler = (request: IncomingMessage, url: URL) => unknown;
 export interface HttpListener {
   readonly listen: Address;
   readonly allow?: readonly Prefix[];
-  readonly tls?: TlsOptions;
+  readonly tls?: TlsSettings;
 }
 
 const MOST_CONNECTIONS = 128;
@@ -52,7 +54,8 @@ function reply(response: ServerResponse, status: number, body: unknown, headers:
 /** Node's HTTP server, fed from the socket layer. */
 export async function serveHttp(session: Session, settings: HttpListener, handler: Handler): Promise<Listener> {
   const { scope, net, log } = session;
-  const { listen: address, tls } = settings;
+  const address = settings.listen;
+  const tls = settings.tls && (await tlsOptions(settings.tls, session));
   allowOnly(session, settings.allow);
   const deadlines = new WeakMap<Duplex, Cancel>();
   const answering = new Set<Promise<unknown>>();
@@ -105,10 +108,7 @@ export async function serveHttp(session: Session, settings: HttpListener, handle
       { mostConnections: MOST_CONNECTIONS, protocol: 'http', tls },
     );
   } catch (error) {
-    if (errorCode(error) !== 'EADDRINUSE') throw error;
-    throw new Error(`another program is listening on ${formatAddress(address)}. Stop it, or change "listen"`, {
-      cause: error,
-    });
+    throw cannotListen(address, error);
   }
   scope.defer(() => scope.within(CLOSING_MS, Promise.all(answering)));
   return listener;

@@ -1,7 +1,7 @@
+import { clientTls } from '../certificates/options';
 import type { Values } from '../config/option';
 import { choice, duration, name, string } from '../config/types';
-import type { Address } from '../net/address';
-import { clientTls } from '../net/options';
+import { type Address, credentialsOf } from '../net/address';
 
 /** Where a broker is and how to reach it. */
 export interface Endpoint {
@@ -36,8 +36,7 @@ export function parseBrokerUrl(text: string): Endpoint {
     address: { host: url.hostname.replace(/^\[|\]$/g, ''), port: url.port === '' ? port : Number(url.port) },
     secure: port === 8883 || port === 443,
     webSocketPath: scheme.startsWith('ws') ? url.pathname + url.search : undefined,
-    username: decodeURIComponent(url.username) || undefined,
-    password: decodeURIComponent(url.password) || undefined,
+    ...credentialsOf(url),
   };
 }
 

@@ -94,7 +94,7 @@ export class MqttConnection {
   /** Fails the session when the connection ends. */
   static async open(session: Session, settings: ConnectionSettings): Promise<MqttConnection> {
     const attempt = async (version: 4 | 5): Promise<MqttConnection> => {
-      const transport = await openTransport(session.net, settings.endpoint, settings, version === 5 ? 'mqtt5' : 'mqtt');
+      const transport = await openTransport(session, settings.endpoint, settings, version === 5 ? 'mqtt5' : 'mqtt');
       const connection = new MqttConnection(session.scope, transport, version, settings);
       await connection.handshake();
       void transport.socket.closed.then((error) => session.fail(error ?? hangUp('the broker closed the connection')));

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import type net from 'node:net';
+import { tlsOptions } from '../certificates/tls';
 import { formatAddress } from '../net/address';
 import type { Intent } from '../net/intent';
-import type { Network } from '../net/network';
+import type { Session } from '../net/session';
 import type { Socket } from '../net/socket';
 import type { Protocol } from '../net/tap';
 import type { BrokerSettings, Endpoint } from './broker';
@@ -18,17 +19,18 @@ export interface Transport {
 const LARGEST_WEBSOCKET_MESSAGE = 4 * 1024 * 1024;
 
 export async function openTransport(
-  network: Network,
+  session: Session,
   endpoint: Endpoint,
   { tls, timeout, intent }: BrokerSettings & { readonly intent?: Intent },
   protocol: Protocol,
 ): Promise<Transport> {
+  const network = session.net;
   const socket = await network.connect(endpoint.address, {
     deadline: timeout,
     intent,
     // WebSocket scrambles what a client sends, so the dumper is shown the MQTT inside it instead.
     protocol: endpoint.webSocketPath === undefined ? protocol : 'hidden',
-    tls: endpoint.secure ? (tls ?? {}) : undefined,
+    tls: endpoint.secure ? await tlsOptions(tls ?? {}, session) : undefined,
   });
   if (endpoint.webSocketPath === undefined) {
     return {

@@ -67,3 +67,14 @@ export function classifyAddress(address: Address): AddressClass {
   if (!isIP(address.host)) return 'name';
   return CLASS_OF_RANGE[ipaddr.process(address.host.split('%')[0]).range()] ?? 'public';
 }
+
+export function credentialsOf(url: URL): { username?: string; password?: string } {
+  try {
+    return {
+      username: decodeURIComponent(url.username) || undefined,
+      password: decodeURIComponent(url.password) || undefined,
+    };
+  } catch (cause) {
+    throw new Error('in a URL, write a % of the user name or password as %25.', { cause });
+  }
+}

@@ -17,3 +17,10 @@ export function cannotConnect(address: Address, error: unknown): Error {
   const cause = ADVICE[errorCode(error) ?? ''] ?? (error as { reason?: string }).reason ?? messageOf(error);
   return new Error(`cannot connect to ${formatAddress(address)}: ${cause}`, { cause: error });
 }
+
+export function cannotListen(address: Address, error: unknown): Error {
+  if (errorCode(error) !== 'EADDRINUSE') return error as Error;
+  return new Error(`another program is listening on ${formatAddress(address)}. Stop it, or change "listen"`, {
+    cause: error,
+  });
+}

@@ -177,6 +177,7 @@ export class Network {
       return socket;
     } catch (error) {
       raw?.destroy();
+      if (!this.scope.closed) route?.failed();
       throw error;
     } finally {
       void attempt.close();

@@ -14,6 +14,8 @@ export interface Route {
   readonly uplink: string;
   readonly metered: boolean;
   readonly tuning: Tuning;
+  /** TCP got through and TLS did not, as behind a captive portal or a wrong MTU. */
+  failed(): void;
   /** Has the socket counted, and reset if the uplink goes. */
   carry(socket: Socket): void;
   /** Calls `move` once an uplink that the policy prefers, and that was out of use, has proved to work. */
@@ -35,6 +37,8 @@ export interface PlanRequest {
   readonly connected: readonly string[];
   /** If given, only uplinks of this kind will do. */
   readonly metered?: boolean;
+  /** Whatever the policy says. */
+  readonly unmeteredFirst?: boolean;
 }
 
 /** Chooses uplinks for connections that state an intent. */
@@ -51,13 +55,15 @@ export class Routing {
   constructor(
     private readonly router: Router,
     private readonly scope: Scope,
-    /** Keeps the session to metered uplinks, or to unmetered ones, as its first connection was. */
-    private readonly keepKind: boolean,
+    /** The session prefers unmetered uplinks, and keeps to the kind that its first connection got. */
+    private readonly liveFirst: boolean,
     private readonly move?: (reason: string) => void,
   ) {}
 
   plan(request: PlanRequest): Plan {
-    return this.router.plan({ ...request, metered: this.keepKind ? this.route?.metered : undefined });
+    return this.router.plan(
+      this.liveFirst ? { ...request, metered: this.route?.metered, unmeteredFirst: true } : request,
+    );
   }
 
   took(route: Route): void {

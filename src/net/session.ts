@@ -7,5 +7,7 @@ export interface Session {
   readonly scope: Scope;
   readonly net: Network;
   readonly log: Logger;
+  /** The gateway's folder. */
+  readonly dataDir: string;
   fail(error: unknown): void;
 }

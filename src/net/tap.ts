@@ -1,7 +1,7 @@
 import type { Address } from './address';
 
 /** What a channel carries, so that the dumper can decode it and mask its secrets. `hidden` is never dumped. */
-export type Protocol = 'mqtt' | 'mqtt5' | 'http' | 'hidden';
+export type Protocol = 'mqtt' | 'mqtt5' | 'http' | 'opcua' | 'hidden';
 
 /** One connection, datagram socket or serial port. */
 export interface Channel {

@@ -1,4 +1,17 @@
-import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statfsSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fchownSync,
+  fsyncSync,
+  lchownSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+  statfsSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorName } from 'node:util';
 import { errorCode, libc } from './libc';
@@ -46,5 +59,28 @@ export function makeFolder(path: string): void {
   if (existsSync(path)) return;
   makeFolder(dirname(path));
   mkdirSync(path, 0o750);
+  handOver(path, (uid, gid) => lchownSync(path, uid, gid));
+  syncPath(dirname(path));
+}
+
+/** What is made through sudo must still be the gateway's user's, so it gets the owner of the folder that it is in. */
+function handOver(path: string, change: (uid: number, gid: number) => void): void {
+  const { uid, gid } = statSync(dirname(path));
+  if (process.getuid?.() === 0 && uid !== 0) change(uid, gid);
+}
+
+/** Writes a file for its owner alone. A power cut leaves the old content or the new. */
+export function replaceFile(path: string, content: string | Buffer): void {
+  const draft = `${path}.new`;
+  rmSync(draft, { force: true });
+  const fd = openSync(draft, 'wx', 0o600);
+  try {
+    handOver(path, (uid, gid) => fchownSync(fd, uid, gid));
+    writeFileSync(fd, content);
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+  renameSync(draft, path);
   syncPath(dirname(path));
 }

@@ -2,6 +2,7 @@ import { boolean, duration, name } from '../config/types';
 import { pinOptions } from '../hardware/gpio/options';
 import { openOutput } from '../hardware/gpio/pin';
 import type { Cancel } from '../loop/scope';
+import type { Reading } from '../reading/reading';
 import type { Value } from '../reading/value';
 import type { LiveOutput } from './output';
 
@@ -23,11 +24,11 @@ function stateOf(value: Value): boolean | undefined {
 export const gpio: LiveOutput<typeof options> = {
   summary: 'Drives a pin from the live value of a datapoint. It never replays the buffer.',
   options,
-  async follow(settings, { scope, log }) {
+  async follow(settings, { scope, log }, context) {
     const { datapoint, safe, maxAge, timeout } = settings;
     const set = await openOutput(scope, settings, safe);
     let cancelTimeout: Cancel | undefined;
-    return (readings) => {
+    const take = (readings: readonly Reading[]): number => {
       // Of readings that come together only the last counts, so a relay does not rattle through them.
       const reading = readings.findLast((each) => each.get(datapoint) !== undefined);
       if (!reading) return 0;
@@ -46,5 +47,7 @@ export const gpio: LiveOutput<typeof options> = {
       });
       return 1;
     };
+    take(context.standing());
+    context.follow(take);
   },
 };

@@ -1,13 +1,15 @@
 import { type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
+import { clientTls } from '../certificates/options';
+import { tlsOptions } from '../certificates/tls';
 import type { Values } from '../config/option';
 import { duration, integer, name, named, oneOrMore, string } from '../config/types';
 import { version } from '../config/version';
 import { type Answer, post } from '../http/client';
 import { messageOf } from '../log/printable';
-import { formatAddress, type HostPort } from '../net/address';
+import { credentialsOf, formatAddress, type HostPort } from '../net/address';
 import { cannotConnect } from '../net/failure';
 import { type Intent, intent } from '../net/intent';
-import { clientTls } from '../net/options';
+
 import type { Session } from '../net/session';
 import type { SocketSet } from '../net/socket-set';
 import type { Reading } from '../reading/reading';
@@ -18,6 +20,8 @@ interface Target {
   readonly address: HostPort;
   readonly secure: boolean;
   readonly url: URL;
+  readonly username?: string;
+  readonly password?: string;
 }
 
 const LONGEST_RETRY_MS = 3_600_000;
@@ -40,6 +44,7 @@ function parseTarget(text: string): Target {
     address: { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || (secure ? 443 : 80)) },
     secure,
     url,
+    ...credentialsOf(url),
   };
 }
 
@@ -71,11 +76,11 @@ const options = {
 
 type Settings = Values<typeof options>;
 
-function headersOf({ token, username, password, headers, compress }: Settings, { url }: Target): OutgoingHttpHeaders {
-  const user = username ?? decodeURIComponent(url.username);
-  const basic = Buffer.from(`${user}:${password ?? decodeURIComponent(url.password)}`).toString('base64');
+function headersOf({ token, username, password, headers, compress }: Settings, target: Target): OutgoingHttpHeaders {
+  const user = username ?? target.username;
+  const basic = Buffer.from(`${user}:${password ?? target.password ?? ''}`).toString('base64');
   return {
-    Host: url.host,
+    Host: target.url.host,
     'User-Agent': `Tidegate/${version}`,
     'Content-Type': 'application/json',
     ...(compress === 'gzip' && { 'Content-Encoding': 'gzip' }),
@@ -175,7 +180,7 @@ export const http = defineOutput({
   peers: ({ url }) => url.map(peerName),
   async connect(settings, context, session) {
     const target = settings.url[context.peer];
-    const tls = target.secure ? (settings.tls ?? {}) : undefined;
+    const tls = target.secure ? await tlsOptions(settings.tls ?? {}, session) : undefined;
     const sockets = session.net.socketSet(target.address, { tls, protocol: 'http' });
     try {
       sockets.release((await sockets.acquire(intentOf(settings))).socket);
@@ -183,7 +188,7 @@ export const http = defineOutput({
       throw cannotConnect(target.address, error);
     }
     const link = new HttpLink(settings, target, sockets, context, session);
-    if (context.probing) await link.probe();
+    if (context.probing && !(await link.probe())) throw new Error('it refuses an empty array');
     return link;
   },
 });

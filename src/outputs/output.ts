@@ -1,3 +1,4 @@
+import type { History } from '../buffer/history';
 import type { Options, Values } from '../config/option';
 import type { Plugin } from '../config/plugins';
 import type { Session } from '../net/session';
@@ -69,10 +70,22 @@ export function defineOutput<O extends Options>(output: Output<O>): Output<O> {
   return output;
 }
 
-/** Takes readings as they come, and gives how many of them it used. */
-export type Follower = (readings: readonly Reading[]) => number;
+export interface LiveContext {
+  /** The output's name. */
+  readonly name: string;
+  /** From now on, gives `follower` the readings that pass the output's filters. It says how many of them it used. */
+  follow(follower: (readings: readonly Reading[]) => number): void;
+  /** The latest readings of each source whose value holds until it changes, filtered. */
+  standing(): Reading[];
+  /** The buffer as it is now. It has not been filtered. */
+  history(): History;
+  /** The output's filters, fresh, for readings from the history. */
+  newFilter(): (readings: Reading[]) => Reading[];
+  /** The gateway's health, and its counters other than those of assets. */
+  figures(): [string, number | string][];
+}
 
-/** An output for which only the present matters. It never sees the buffer, and misses what comes while it is down. */
+/** An output that follows the present. It has no place in the buffer, and misses what comes while it is down. */
 export interface LiveOutput<O extends Options = Options> extends Plugin<O> {
-  follow(options: Values<O>, session: Session): Promise<Follower>;
+  follow(options: Values<O>, session: Session, context: LiveContext): Promise<void>;
 }

@@ -134,6 +134,7 @@ export const gpio = defineSource({
     if (pulsesPerUnit !== undefined && mode !== 'count') throw new Error('"pulsesPerUnit" needs "mode: count".');
     if (edge && mode === 'level') throw new Error('"edge" has no meaning with "mode: level".');
   },
+  reportsChanges: ({ mode, edge = 'both' }) => mode === 'edges' && edge === 'both',
   start: (settings, intake, { scope }) =>
     ({ edges: reportEdges, level: reportLevel, count: reportCount })[settings.mode](settings, intake, scope),
 });

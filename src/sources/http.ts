@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../buffer/buffer';
+import { serverTls } from '../certificates/options';
 import { name, size } from '../config/types';
 import { authorise } from '../http/access';
 import { BodyReader } from '../http/body';
 import { HttpError, serveHttp } from '../http/server';
 import { messageOf } from '../log/printable';
-import { address, allow, serverTls } from '../net/options';
+import { address, allow } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
 import { parseJsonArray } from '../reading/json-read';
 import { Reading } from '../reading/reading';

@@ -5,5 +5,6 @@ export const sources: PluginTable<Source> = {
   serial: async () => (await import('./serial')).serial,
   gpio: async () => (await import('./gpio')).gpio,
   http: async () => (await import('./http')).http,
+  opcua: async () => (await import('./opcua')).opcua,
   system: async () => (await import('./system')).system,
 };

@@ -32,6 +32,10 @@ export type Inlet = Pick<Intake, 'givenAsset' | 'now' | 'emit' | 'discard'>;
 export interface Source<O extends Options = Options> extends Plugin<O> {
   /** The source delivers bytes, and takes a `format` and that format's options. */
   readonly decodes?: boolean;
+  /** The most milliseconds between tries, where half a second would be too eager. */
+  readonly longestRetry?: number;
+  /** Whether its last reading stays true until the next. */
+  reportsChanges?(options: Values<O>): boolean;
   /** For `tidegate preview` of a source that has no format: takes a capture of what it would be sent. */
   preview?(intake: Inlet): Pick<Decoder, 'push' | 'end'>;
   /** Resolves once it is running. Throwing, or failing the session later, leads to another try. */

@@ -56,6 +56,11 @@ export class Statistics {
     return this.select(keys).map(([, , counter]) => counter);
   }
 
+  /** All but the counters of assets. */
+  overall(): Counter[] {
+    return this.select().flatMap(([, id, counter]) => (id.startsWith('a') ? [] : [counter]));
+  }
+
   /** Newest first. Each row has every key, or those asked for that exist. */
   async history({
     keys,

@@ -25,7 +25,7 @@ export function race(
   const scope = attempt.child();
   const problems: string[] = [];
   return new Promise<{ raw: net.Socket; uplink: Uplink }>((resolve, reject) => {
-    let next = 0;
+    let [next, refusals] = [0, 0];
     const tryNext = (): void => {
       const index = next++;
       const uplink = uplinks.at(index);
@@ -40,10 +40,10 @@ export function race(
         },
         (error: Error) => {
           cancel();
-          // A refusal has come back, so the uplink works and another would be told the same.
-          if (errorCode(error) === 'ECONNREFUSED') return reject(error);
+          // Even a refusal may be a firewall's on the way, so the others are still tried.
+          refusals += Number(errorCode(error) === 'ECONNREFUSED');
           if (problems.push(`by ${uplink.name}: ${messageOf(error)}`) === uplinks.length)
-            reject(new Error(problems.join('; ')));
+            reject(refusals === uplinks.length ? error : new Error(problems.join('; ')));
           else if (next === index + 1) tryNext();
         },
       );

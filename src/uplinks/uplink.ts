@@ -7,6 +7,7 @@ import type { HostPort } from '../net/address';
 import { connectBound, type TcpFigures } from '../net/bind';
 import { UplinkDown } from '../net/router';
 import type { Socket } from '../net/socket';
+import type { Channel } from '../net/tap';
 import { bootId } from '../os/kernel';
 import type { UplinkSettings } from './options';
 import type { Candidate } from './policy';
@@ -17,6 +18,8 @@ export type Interfaces = NodeJS.Dict<NetworkInterfaceInfo[]>;
 const MEASURE_LASTS_MS = 600_000;
 const FAILURE_LASTS_MS = 3_600_000;
 const MOST_FAILURES = 100;
+/** With less of an allowance left, connecting would take the rest. */
+const SMALLEST_USE = 8000;
 /** Kept back from an allowance for the answers and repeats that are still to come when the last message has gone. */
 const reserveOf = (allowance: number): number => Math.max(allowance / 100, 16_000);
 /** About what some bytes take on the wire, with their headers and their acknowledgement. */
@@ -83,7 +86,7 @@ export class Uplink {
       this.spent = false;
     for (const sample of this.samplers) sample();
     this.count(counters);
-    if (this.allowanceLeft <= 0) this.spend();
+    if (this.allowanceLeft + this.promised < SMALLEST_USE) this.spend();
   }
 
   failed(): void {
@@ -116,12 +119,15 @@ export class Uplink {
     void socket.closed.then(() => this.sockets.delete(socket));
   }
 
-  /** Whether the allowance has room for these bytes. If not, the uplink is finished with for the month. */
-  admit(bytes: number): boolean {
-    if (onTheWire(bytes) > this.allowanceLeft) this.count(interfaceCounters());
-    if (onTheWire(bytes) > this.allowanceLeft) this.spend();
-    this.promised += onTheWire(bytes);
-    return !this.spent;
+  /** Whether the allowance has room for these bytes. If not, their socket is reset: a smaller message may yet fit. */
+  admit(channel: Channel, bytes: number): boolean {
+    const cost = onTheWire(bytes);
+    if (cost > this.allowanceLeft) this.count(interfaceCounters());
+    if (cost <= this.allowanceLeft) return Boolean((this.promised += cost));
+    if (this.allowanceLeft + this.promised < SMALLEST_USE) this.spend();
+    const error = new Error(`${bytes} bytes more would overrun the allowance of ${this.name}`);
+    for (const socket of this.sockets) if (socket.channel === channel) socket.reset(error);
+    return false;
   }
 
   private count(counters: Map<string, number>): void {

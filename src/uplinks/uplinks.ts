@@ -67,7 +67,7 @@ export class Uplinks implements Router {
     scope.defer(() => this.look());
     if (this.all.every((uplink) => uplink.settings.allowance === undefined)) return;
     const withdraw = tap.filter((event) =>
-      event.type === 'send' && this.limited.get(event.channel)?.admit(event.bytes.length) === false
+      event.type === 'send' && this.limited.get(event.channel)?.admit(event.channel, event.bytes.length) === false
         ? { drop: true }
         : undefined,
     );
@@ -105,21 +105,22 @@ export class Uplinks implements Router {
     for (const uplink of this.all) uplink.look(this.interfaces, counters);
   }
 
-  private rank({ intent, destination, connected }: PlanRequest, turn: number): Ranking {
+  private rank({ intent, destination, connected, unmeteredFirst }: PlanRequest, turn: number): Ranking {
     const usable = this.all.filter(({ state }) => state === 'up');
     if (usable.length === 0) return { order: [], reason: '', tuning: {} };
     const ask = (policy: Policy): Ranking => {
       const uplinks = usable.map((uplink) => uplink.candidate(connected.includes(uplink.name)));
-      const {
-        uplinks: names,
-        reason,
-        tuning = {},
-      } = policy({ intent: { ...intent }, destination: { ...destination }, uplinks, turn });
-      const order = [...new Set(names.slice())].flatMap((name) => {
+      const choice = policy({ intent: { ...intent }, destination: { ...destination }, uplinks, turn });
+      if (choice instanceof Promise) choice.catch(() => {});
+      const { uplinks: names, reason, tuning = {} } = choice ?? {};
+      if (!Array.isArray(names as unknown)) throw new Error('it must give a list as "uplinks", and cannot be async');
+      const order = [...new Set(names)].flatMap((name) => {
         if (!this.all.some((uplink) => uplink.name === name)) throw new Error(`there is no uplink "${name}"`);
         return usable.filter((uplink) => uplink.name === name);
       });
-      return { order, reason: String(reason).slice(0, 200), tuning };
+      const [best] = order;
+      if (unmeteredFirst) order.sort((a, b) => Number(a.metered) - Number(b.metered));
+      return { order, reason: order[0] === best ? String(reason).slice(0, 200) : 'a backlog may go by it', tuning };
     };
     try {
       return ask(this.policy);
@@ -163,6 +164,7 @@ export class Uplinks implements Router {
       uplink: uplink.name,
       metered: uplink.metered,
       tuning: ranking.tuning,
+      failed: () => pathOf(uplink).failed(),
       carry: (socket) => {
         uplink.carry(socket);
         if (uplink.settings.allowance !== undefined) this.limited.set(socket.channel, uplink);

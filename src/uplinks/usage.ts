@@ -34,6 +34,8 @@ export function monthOf(time: number, resetDay: number): number {
 /** A clock that has not been set can be anywhere, so it is believed only about the month that comes next. */
 export function turnMonth(usage: Usage, month: number, synchronised: () => boolean): boolean {
   if (month === usage.month || (month !== usage.month + 1 && !synchronised())) return false;
-  Object.assign(usage, { month, used: 0, own: 0 });
-  return true;
+  // Going back, as after a change of the reset day, gives no new allowance.
+  const forward = month > usage.month;
+  Object.assign(usage, { month }, forward && { used: 0, own: 0 });
+  return forward;
 }

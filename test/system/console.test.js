@@ -24,7 +24,10 @@ t.test('piped commands tell why no data arrives, and show no secret', async (t) 
         gone: { type: 'serial', path: '/dev/ttyUSB99' },
         door: { type: 'gpio', pin: 'GPIO17', chip: 'none' },
       },
-      outputs: { cloud: { type: 'mqtt', url }, other: { type: 'mqtt', url, username: '${WHO}', password: '${WHO}' } },
+      outputs: {
+        cloud: { type: 'mqtt', url, username: 'in-url' },
+        other: { type: 'mqtt', url, username: '${WHO}', password: '${WHO}' },
+      },
     },
     { env: { WHO: 'in-variable' } },
   );
@@ -168,12 +171,20 @@ t.test('a broken file leaves the buffer alone and gives a console that shows the
   t.match(await user.types('sources\r'), /not running[^]*"reload"/);
   t.match(await user.types('ports\r'), /Serial ports/);
   t.match(tidegate(['status', '-c', gateway.file]), { status: 1, stderr: /tidegate.yaml:\d+/ });
+  t.match(tidegate(['export', '-c', gateway.file]), { status: 0, stderr: /Exported 3/ });
   t.ok(store().equals(before));
   writeFileSync(gateway.file, good);
   t.match(await user.types('reload\r'), /Reloaded/);
   t.match(await user.types('buffer\r'), /holds +3 readings/);
   t.equal(await child.end(), 0);
   await until('the socket is gone', () => !existsSync(join(gateway.dataDir, 'console.sock')));
+});
+
+t.test('a command does not guess at a folder that it cannot read from the file', async (t) => {
+  const cwd = temporaryFolder(t);
+  writeFileSync(join(cwd, 'tidegate.yaml'), 'dataDir: ${NOT_SET}');
+  for (const command of ['status', 'passwd', 'export', 'cert'])
+    t.match(tidegate([command], { cwd, input: 'long enough\n' }), { status: 2, stderr: /NOT_SET/ });
 });
 
 t.test('init writes a file that is valid, and never over another', async (t) => {

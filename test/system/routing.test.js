@@ -1,6 +1,7 @@
 const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const t = require('tap');
+const { certificates } = require('../support/certificates');
 const { serialDevice } = require('../support/device');
 const { BIN, tidegate } = require('../support/gateway');
 const { namespace } = require('../support/namespaces');
@@ -63,7 +64,7 @@ async function site(t) {
 const cloud = (more) => ({ cloud: { type: 'mqtt', url: `mqtt://${SERVER}`, ...more } });
 const sorted = (values) => [...new Set(values)].sort((a, b) => a - b);
 const options = () => ({ ...needsRoot, timeout: 120_000 });
-t.jobs = 3;
+t.jobs = 5;
 
 t.test(
   'live readings take the modem while the backlog waits for the wire, also through a crash',
@@ -193,3 +194,44 @@ t.test("HTTP takes turns over a socket set, and a user's policy is obeyed until 
   t.match(await clientsOf('./own.js', 2), [/^10.9.2.2/, /^10.9.1.2/]);
   t.match(s.gateway.output, /the policy failed, so the default one chose: there is no uplink "typo"/);
 });
+
+t.test(
+  'a firewall that refuses, or a link that passes only small packets, is left for the modem',
+  options(),
+  async (t) => {
+    const s = await site(t);
+    s.dial();
+    const { ca, server } = certificates(t);
+    const config = join(s.folder, 'tls.conf');
+    writeFileSync(
+      config,
+      `user root\nlistener 8883\nallow_anonymous true\ncertfile ${server.cert}\nkeyfile ${server.key}\n`,
+    );
+    s.far.launch(t, 'mosquitto', ['-c', config]);
+    for (const rule of [
+      'table inet cut',
+      'chain inet cut in {type filter hook input priority 0;}',
+      'rule inet cut in iifname eth0 tcp dport 1883 reject with tcp reset',
+      'rule inet cut in iifname eth0 meta length gt 200 drop',
+    ])
+      s.far.run(`nft add ${rule}`);
+    const secure = { type: 'mqtt', url: `mqtts://${SERVER}`, timeout: '2s', tls: { ca, serverName: 'localhost' } };
+    await s.start({ uplinks: { wired: 'eth0', modem: 'ppp0' }, outputs: { ...cloud(), secure } });
+    for (const name of ['cloud', 'secure'])
+      await t.resolves(s.says('uplinks', new RegExp(`${name} chose modem: wired did not`)));
+  },
+);
+
+t.test(
+  'live-first takes an unmetered uplink whatever the policy, and an async policy is only a mistake',
+  options(),
+  async (t) => {
+    const s = await site(t);
+    s.dial();
+    writeFileSync(join(s.folder, 'own.js'), 'module.exports = async () => { throw new Error("oops") }');
+    const uplinks = { modem: { interface: 'ppp0', metered: true, default: true }, wired: 'eth0' };
+    await s.start({ uplinks, policy: './own.js', outputs: cloud({ backlog: 'live-first' }) });
+    await s.says('uplinks', /chose wired: a backlog may go by it/);
+    t.match(s.gateway.output, /cannot be async/);
+  },
+);

@@ -61,7 +61,7 @@ const STREAMS = [
   [
     'http',
     Buffer.from(
-      'HTTP/1.1 200 OK\r\nSet-Cookie: SECRET\r\nTransfer-Encoding: chunked\r\n\r\n12\r\n{"token":"SECRET"}\r\n0\r\n\r\n',
+      'HTTP/1.1 200 OK\r\nSet-Cookie: SECRET\r\nTransfer-Encoding: chunked\r\n\r\n5\r\n{"tok\r\nd\r\nen":"SECRET"}\r\n0\r\n\r\n',
     ),
   ],
 ];

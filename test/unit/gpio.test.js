@@ -217,6 +217,16 @@ t.test('an output follows live values only, and is safe at start, stop, silence 
   t.same(written(), [false, true, 'released']);
 });
 
+t.test('an output takes up a level that has held since before it started', async (t) => {
+  const chip = fakeChip();
+  chip.levels.set(4, true);
+  const relay = (more) => ({ ...withPin(), outputs: { relay: { type: 'gpio', pin: 5, datapoint: 'level', ...more } } });
+  const gateway = await embedded(t, relay());
+  await gateway.pass(60_000);
+  await gateway.reload(relay({ maxAge: '1s' }));
+  t.same(chip.writes, [false, true, false, 'released', false, true]);
+});
+
 t.test('the LED shows the health, and a missing permission says what to do', async (t) => {
   const chip = fakeChip();
   const gateway = await embedded(t, { led: 'GPIO6' });

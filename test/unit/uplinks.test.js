@@ -74,7 +74,9 @@ t.test(
       [turn('1970-01-01', false), turn('2036-06-15', false), turn('2026-06-14', true), usage.used],
       [false, false, false, 1170],
     );
-    t.same([turn('2026-06-15', false), usage.used], [true, 0]);
+    t.same([turn('2026-05-14', true), turn('2026-05-15', true), usage.used], [false, true, 0]);
+    usage.used = 5;
+    t.same([turn('2026-04-15', true), usage.used, turn('2026-05-15', false), usage.used], [false, 5, true, 0]);
   },
 );
 

@@ -1,0 +1,91 @@
+import type { HistoryReadResult, ReadRawModifiedDetails, StatusCode } from 'node-opcua';
+import { microsecondsOf } from './from-variant';
+import type { HistoryIndex, Key, PageQuery } from './history';
+import { ua } from './library';
+import { toDataValue } from './to-variant';
+
+/** All that a continuation point holds. The server keeps nothing, so a client that goes away leaves nothing behind. */
+type Place = Pick<PageQuery, 'direction' | 'after' | 'until' | 'most'> & {
+  /** How many values the whole read may still give. */
+  readonly left: number;
+};
+
+export interface Continuation {
+  readonly continuationPoint?: Buffer | null;
+  readonly releaseContinuationPoints?: boolean;
+}
+
+const LARGEST_PAGE = 1000;
+const POINT_BYTES = 48;
+/** Reads beyond this many are turned away, not queued. */
+const MOST_WAITING = 256;
+
+const pack = ({ direction, after, until, most, left }: Place): Buffer =>
+  Buffer.from(Float64Array.of(direction, ...after, until, most, left).buffer);
+
+function unpack(point: Buffer): Place | undefined {
+  if (point.length !== POINT_BYTES) return undefined;
+  const [direction, time, id, until, most, left] = new Float64Array(Uint8Array.from(point).buffer);
+  const valid = Math.abs(direction) === 1 && most >= 1 && most <= LARGEST_PAGE && left >= 1;
+  return valid ? { direction: direction as 1 | -1, after: [time, id], until, most, left } : undefined;
+}
+
+/** OPC UA's least date, in 1601, means that none is given. */
+function timeOf(date: Date | null): number | undefined {
+  if (!date || date.getUTCFullYear() <= 1601) return undefined;
+  return microsecondsOf(date, (date as { picoseconds?: number }).picoseconds) ?? date.getTime() * 1000;
+}
+
+/** OPC UA Part 11, section 6.5.3.2. The start is included and the end is not. */
+function firstPlace({ startTime, endTime, numValuesPerNode: count }: ReadRawModifiedDetails): Place | undefined {
+  const [start, end] = [timeOf(startTime), timeOf(endTime)];
+  const from = start ?? end;
+  const closed = start !== undefined && end !== undefined;
+  if (from === undefined || (!closed && count === 0)) return undefined;
+  const direction = start === undefined || start > (end ?? Infinity) ? -1 : 1;
+  const after: Key = [from, -direction * Infinity];
+  const until = closed ? end + Number(start === end) : direction * Infinity;
+  return { direction, after, until, most: Math.min(count || Infinity, LARGEST_PAGE), left: closed ? Infinity : count };
+}
+
+/** Answers HistoryRead from the buffer, one node at a time. */
+export class HistoryReader {
+  private turn: Promise<unknown> = Promise.resolve();
+  private waiting = 0;
+
+  constructor(private readonly index: HistoryIndex) {}
+
+  async read(
+    asset: string,
+    datapoint: string,
+    details: unknown,
+    continuation: Continuation,
+  ): Promise<HistoryReadResult> {
+    const { StatusCodes: Status } = ua;
+    const status = (statusCode: StatusCode): HistoryReadResult => new ua.HistoryReadResult({ statusCode });
+    const { continuationPoint: point, releaseContinuationPoints } = continuation;
+    if (!(details instanceof ua.ReadRawModifiedDetails) || details.isReadModified)
+      return status(Status.BadHistoryOperationUnsupported);
+    if (releaseContinuationPoints) return status(Status.Good);
+    const place = point?.length ? unpack(point) : firstPlace(details);
+    if (!place) return status(point?.length ? Status.BadContinuationPointInvalid : Status.BadHistoryOperationInvalid);
+    if (this.waiting === MOST_WAITING) return status(Status.BadTooManyOperations);
+
+    this.waiting++;
+    const page = this.turn.then(() =>
+      this.index.page({ asset, datapoint, ...place, most: Math.min(place.most, place.left) }),
+    );
+    this.turn = page.catch(() => {}).finally(() => this.waiting--);
+    const found = await page.catch(() => undefined);
+    if (!found) return status(Status.BadResourceUnavailable);
+    const { samples, more } = found;
+    const left = place.left - samples.length;
+    const dataValues = samples.map(({ key, value, arrived }) => toDataValue(value, key[0], arrived));
+    return new ua.HistoryReadResult({
+      statusCode: samples.length > 0 ? Status.Good : Status.GoodNoData,
+      continuationPoint:
+        more && left > 0 ? pack({ ...place, after: samples[samples.length - 1].key, left }) : undefined,
+      historyData: new ua.HistoryData({ dataValues }),
+    });
+  }
+}
