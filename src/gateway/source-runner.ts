@@ -44,12 +44,7 @@ export class SourceRunner implements Intake {
       start: (session: Session) => config.plugin.start(config.options, this, session),
       ended: () => live.stand(this, undefined),
     };
-    this.supervisor = new Supervisor(
-      around,
-      new Backoff(longest / 5, longest),
-      part,
-      'started',
-    );
+    this.supervisor = new Supervisor(around, new Backoff(longest / 5, longest), part, 'started');
   }
 
   get decoder(): Decoder {

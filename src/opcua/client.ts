@@ -23,7 +23,8 @@ const SERVER_STATE = 'i=2259';
 /** What a server's refusal most often means. */
 const ADVICE: [RegExp, string][] = [
   [/BadUserAccessDenied|BadIdentityToken/, 'Check "username" and "password"'],
-  [/BadSecurityChecksFailed|BadCertificate|third party|waiting for data/,
+  [
+    /BadSecurityChecksFailed|BadCertificate|third party|waiting for data/,
     'It must trust this gateway\'s certificate: see "tidegate cert show"',
   ],
 ];
@@ -120,7 +121,7 @@ async function openChannel(
     requestedSessionTimeout: SESSION_MS,
     defaultSecureTokenLifetime: settings.tokenLifetime,
     defaultTransactionTimeout: settings.requestTimeout,
-    transportTimeout: 2 * (HEARTBEAT_MS + settings.requestTimeout),
+    transportTimeout: settings.connectTimeout,
     transportSettings: { maxMessageSize: LARGEST_MESSAGE },
     // Made for connections that a server has dialled, it takes any that is already open.
     transportFactory: ua.makeReverseClientTransportFactory(() =>

@@ -73,9 +73,7 @@ export async function loadLibrary(side: 'client' | 'server', log: Logger, giveWa
   if (!('OPCUAClient' in ua))
     ageTokensMonotonically(part('node-opcua-secure-channel') as Parameters<typeof ageTokensMonotonically>[0]);
   // A client does without the server's half of it. Where two packages have one name, the later is the one meant.
-  const names = ['types', 'nodeid', 'transport', 'common', 'client'].map(
-    (name) => `node-opcua-${name}`,
-  );
+  const names = ['types', 'nodeid', 'transport', 'common', 'client'].map((name) => `node-opcua-${name}`);
   for (const name of side === 'server' ? [...names, 'node-opcua'] : names) Object.assign(ua, part(name));
   if (side === 'server') await keepOffDns(part('node-opcua-hostname') as Library);
 }

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
-import type { AddressSpace, OPCUAServer, OPCUAServerOptions, StatusCode } from 'node-opcua';
+import type { AddressSpace, OPCUAServer, OPCUAServerOptions, ServerSecureChannelLayer, StatusCode } from 'node-opcua';
 import { CertificateStore } from '../certificates/store';
 import { Distrusted } from '../certificates/verify';
 import type { Values } from '../config/option';
@@ -23,6 +23,8 @@ import { forLibrary } from './wire';
 
 const MOST_SESSIONS = 20;
 const MOST_CONNECTIONS = 32;
+/** Let in beyond that, so that the library can close a channel with no session to make room. */
+const SPARE_CONNECTIONS = 4;
 const WRONG_PASSWORD_MS = 1000;
 /** The standard nodes are read in pieces of this size, with a turn of the event loop between. */
 const NODESET_PIECE = 64 * 1024;
@@ -131,6 +133,30 @@ function takeOverListening(server: OPCUAServer, session: Session): (socket: Sock
   return (socket, first) => endpoint._on_client_connection(forLibrary(socket, session.scope, first));
 }
 
+/**
+ * The library labels a response with its request's token. If a Publish request has waited until that has expired, the
+ * client cannot read the response. So such a response gets the newest token.
+ */
+function answerWithLiveTokens(channel: ServerSecureChannelLayer): void {
+  const send = channel.send_response.bind(channel);
+  let tokens: { id: number; expires: number }[] = [];
+  channel.send_response = (type, response, message, done) => {
+    const now = performance.now();
+    const header = message.securityHeader as { tokenId?: number };
+    if (response instanceof ua.OpenSecureChannelResponse) {
+      const { tokenId, revisedLifetime } = response.securityToken;
+      tokens = [{ id: tokenId, expires: now + revisedLifetime }, ...tokens.slice(0, 1)];
+    } else if (
+      header.tokenId &&
+      tokens.length > 0 &&
+      !tokens.some(({ id, expires }) => id === header.tokenId && expires > now)
+    ) {
+      header.tokenId = tokens[0].id;
+    }
+    send(type, response, message, done);
+  };
+}
+
 /** A server that lasts as long as the session. No client is let in until `open` is called. */
 export async function prepareServer(
   settings: ServerSettings,
@@ -154,6 +180,7 @@ export async function prepareServer(
   await server.initialize();
   // The endpoint would otherwise look for the key in a file.
   server.endpoints[0].setCertificateProvider(server.getCertificateChainProvider());
+  server.endpoints[0].on('newChannel', answerWithLiveTokens);
   const serve = takeOverListening(server, session);
   await server.start();
   scope.defer(() => scope.within(2000, server.shutdown(0)));
@@ -163,7 +190,11 @@ export async function prepareServer(
     const keepalive = { delay: 30_000, interval: 10_000, count: 3 };
     allowOnly(session, settings.allow);
     const listener = await net
-      .listen(listen, (socket) => serve(socket), { protocol: 'opcua', mostConnections: MOST_CONNECTIONS, keepalive })
+      .listen(listen, (socket) => serve(socket), {
+        protocol: 'opcua',
+        mostConnections: MOST_CONNECTIONS + SPARE_CONNECTIONS,
+        keepalive,
+      })
       .catch((error) => Promise.reject(cannotListen(listen, error)));
     log.info(`listening on ${formatAddress(listener.address)}`);
     const hello = { serverUri: applicationUri, endpointUrl: server.getEndpointUrl() };

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { ISocketLike } from 'node-opcua';
-import type { Cancel, Scope } from '../loop/scope';
+import type { Scope } from '../loop/scope';
 import type { HostPort } from '../net/address';
 import type { Socket } from '../net/socket';
 
@@ -11,8 +11,6 @@ const LONGEST_REVERSE_HELLO = 8208;
 class LibrarySocket extends EventEmitter {
   readonly remoteAddress: string | undefined;
   readonly remotePort: number | undefined;
-  private idleMs = 0;
-  private cancelIdle: Cancel | undefined;
 
   constructor(
     private readonly socket: Socket,
@@ -20,11 +18,11 @@ class LibrarySocket extends EventEmitter {
     private first: Buffer | undefined,
   ) {
     super();
- socket.pause();
+    socket.pause();
     ({ host: this.remoteAddress, port: this.remotePort } = (socket.channel.remote ?? {}) as Partial<HostPort>);
     void socket.closed.then((error) => {
-      this.cancelIdle?.();
       scope.guard(() => this.emit('close', error !== undefined));
+      void scope.close();
     });
   }
 
@@ -33,10 +31,7 @@ class LibrarySocket extends EventEmitter {
   }
 
   resume(): void {
-    const take = (bytes: Buffer): void => {
-      if (this.idleMs > 0) this.setTimeout(this.idleMs);
-      this.emit('data', bytes);
-    };
+    const take = (bytes: Buffer): void => void this.emit('data', bytes);
     // The library adds its listeners after this call.
     this.scope.soon(() => {
       if (this.first) take(this.first);
@@ -58,13 +53,8 @@ class LibrarySocket extends EventEmitter {
     this.socket.destroy();
   }
 
-  setTimeout(ms: number): this {
-    this.idleMs = ms;
-    this.cancelIdle?.();
-    if (ms > 0 && !this.destroyed) this.cancelIdle = this.scope.after(ms, () => this.emit('timeout'));
-    return this;
-  }
-
+  /** A quiet client is no fault, and a quiet server is noticed by our own heartbeat. */
+  setTimeout = (): this => this;
   setKeepAlive = (): this => this;
   setNoDelay = (): this => this;
 }

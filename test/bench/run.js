@@ -3,6 +3,7 @@ const { cpus } = require('node:os');
 const { owning } = require('../support/owner');
 const { installNodeRed, nodeRed, tidegate } = require('./contenders');
 const { latency, latencyWhileDraining } = require('./latency');
+const { serving, subscribed } = require('./opcua');
 const { backlog, trickle } = require('./storage');
 const { brokerLimit, throughput } = require('./throughput');
 
@@ -56,14 +57,23 @@ const SECTIONS = {
       { '500,000': (t) => backlog(t, { count: 5e5 }), '5,000,000': (t) => backlog(t, { count: 5e6 }) },
       Math.min(RUNS, 3),
     ),
+  opcua: async () => {
+    await medians(
+      { Tidegate: (t) => subscribed(t, 'tidegate'), 'bare client': (t) => subscribed(t, 'bare') },
+      Math.min(RUNS, 3),
+    );
+    await medians({ 'Tidegate as server': serving }, 1);
+  },
   async card() {
     if (process.getuid() !== 0) return console.log('Skipped: it needs root, to mount a loop device.');
-    const measure = (uplink) => owning((t) => trickle(t, { uplink, seconds: 600 }));
-    const [healthy, outage] = await Promise.all([measure(true), measure(false)]);
-    return print([
-      ['uplink healthy', healthy],
-      ['outage', outage],
-    ]);
+    const cases = ['noatime,lazytime', 'defaults'].flatMap((mount) =>
+      [true, false].map((uplink) => ({ mount, uplink })),
+    );
+    const measure = async ({ mount, uplink }) => [
+      `${uplink ? 'uplink healthy' : 'outage'}, ${mount}`,
+      await owning((t) => trickle(t, { mount, uplink, seconds: 600 })),
+    ];
+    return print(await Promise.all(cases.map(measure)));
   },
 };
 

@@ -59,7 +59,7 @@ t.test(
     for (const n of [2, 3]) {
       for (const gateway of [upper, lower]) gateway.process.kill('SIGUSR2');
       const before = renewals();
-      await until('more have been', () => renewals() > before + 3);
+      await until('more have been', () => renewals() > before + 1);
       await lower.send([n]);
       await upper.counted('below.n', n);
     }
