@@ -41,6 +41,7 @@ const HEAVIEST_READING = 8 * 1024 * 1024;
 /** Its times and its place among the series of a block. */
 const READING_WEIGHT = 24;
 const CHECK_MS = 1000;
+const LONGEST_NOTE = 16 * 1024 * 1024;
 
 /** Readings in order of arrival, on the card or on their way to it, with a cursor for each output. */
 export class ReadingBuffer implements Contents {
@@ -60,6 +61,7 @@ export class ReadingBuffer implements Contents {
   /** Set by a refusal for want of room, until the slowest cursor has moved from here. */
   private fullAt: number | undefined;
   private corrections = 0;
+  private saving: Cancel | undefined;
 
   private constructor(
     private readonly folder: DataFolder,
@@ -219,6 +221,23 @@ export class ReadingBuffer implements Contents {
     const saved = this.notes.get(name)?.() as T | undefined;
     this.notes.set(name, current);
     return saved;
+  }
+
+  forget(name: string): void {
+    this.notes.delete(name);
+  }
+
+  /** In characters. Every commit writes every note, so a larger one would crowd the readings out. */
+  get longestNote(): number {
+    return Math.min(this.limits.maxSize / 32, LONGEST_NOTE);
+  }
+
+  /** Has the notes saved within `flush`. */
+  saveSoon(): void {
+    this.saving ??= this.scope.after(this.limits.flush, () => {
+      this.saving = undefined;
+      this.checkpoint().catch(() => {});
+    });
   }
 
   describe(head: number): ReturnType<Contents['describe']> {

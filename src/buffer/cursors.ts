@@ -14,6 +14,8 @@ const overlap = (ranges: readonly Range[], from: number, to: number): number =>
 export class Cursor {
   /** The output holds everything from `confirmed` up to this position in memory, and is sending it. */
   fetched: number;
+  /** Its filters have taken in readings below `confirmed` that are yet to give a result. They are still at risk. */
+  holding = false;
 
   constructor(
     /** Upstream has confirmed everything below this position. */
@@ -77,9 +79,11 @@ export class Cursors {
     return this.active.reduce((least, { fetched }) => Math.min(least, fetched), Infinity);
   }
 
-  /** The first position from `position` up that some output has not confirmed. With no output, `position`. */
+  /** The first position from `position` up that is not safe with every output. With no output, `position`. */
   unconfirmedFrom(position: number): number {
-    return this.empty ? position : Math.min(...this.active.map((cursor) => cursor.unconfirmedFrom(position)));
+    return this.empty
+      ? position
+      : Math.min(...this.active.map((cursor) => (cursor.holding ? position : cursor.unconfirmedFrom(position))));
   }
 
   /** How many of these positions every output has confirmed, where any has done so out of order. */

@@ -16,7 +16,6 @@ const [FROM, UNTIL] = [new Date('1970-01-02T00:00:00Z'), new Date('2099-12-31T00
 
 /** A self-signed application certificate (OPC UA Part 6, section 6.2.2), which serves for TLS too. */
 export async function createIdentity(uri: string, hosts: readonly string[]): Promise<Identity> {
-  const crypto = webcrypto as unknown as Parameters<typeof x509.X509CertificateGenerator.createSelfSigned>[1];
   const keys = await webcrypto.subtle.generateKey(RSA, true, ['sign', 'verify']);
   const { digitalSignature, nonRepudiation, keyEncipherment, dataEncipherment, keyCertSign } = x509.KeyUsageFlags;
   const names = hosts.map((value) => ({ type: isIP(value) ? ('ip' as const) : ('dns' as const), value }));
@@ -37,11 +36,11 @@ export async function createIdentity(uri: string, hosts: readonly string[]): Pro
         ),
         new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth, x509.ExtendedKeyUsage.clientAuth]),
         new x509.SubjectAlternativeNameExtension([{ type: 'url', value: uri }, ...names]),
-        await x509.SubjectKeyIdentifierExtension.create(keys.publicKey, false, crypto),
-        await x509.AuthorityKeyIdentifierExtension.create(keys.publicKey, false, crypto),
+        await x509.SubjectKeyIdentifierExtension.create(keys.publicKey, false, webcrypto),
+        await x509.AuthorityKeyIdentifierExtension.create(keys.publicKey, false, webcrypto),
       ],
     },
-    crypto,
+    webcrypto,
   );
   return { chain: [new X509Certificate(Buffer.from(made.rawData))], key: KeyObject.from(keys.privateKey) };
 }

@@ -44,13 +44,15 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
     failed: discard,
   });
   let id = 0;
-  const emit = (readings: Reading[]): void => {
-    const lines = chain.run(readings).map((reading) => {
+  const show = (readings: Reading[]): void => {
+    const lines = readings.map((reading) => {
       reading.id = ++id;
       return `${forTerminal(readingToJson(reading))}\n`;
     });
     process.stdout.write(lines.join(''));
   };
+
+  const emit = (readings: Reading[]): void => show(chain.run(readings));
 
   if (!source.createDecoder && !source.plugin.preview)
     throw new UsageError(`a source of type ${source.type} takes no input to preview.`);
@@ -65,4 +67,5 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
     throw new UsageError(`cannot read ${file} (${errorCode(error) ?? messageOf(error)}).`, { cause: error });
   }
   decoder.end();
+  show(chain.expire(Infinity));
 };

@@ -133,7 +133,7 @@ export function parseConfigText(text: string, file: string, only?: string): Conf
         commented: /^ *#\S*$/m.exec(plain.slice((node as Node | null)?.range?.[0]).split('\n', 1)[0]) !== null,
       };
     const written = showBraces(scalar);
-    return { ...place, kind: 'scalar', text: expand(written, place), written };
+    return { ...place, kind: 'scalar', text: expand(written, place), written, quoted: node.type !== 'PLAIN' };
   };
   return convert(document.contents, { file, line: lineOf(document.contents), path: '' }, 0);
 }

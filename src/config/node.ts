@@ -14,6 +14,7 @@ export type ConfigNode = Place &
         readonly kind: 'scalar';
         readonly text: string;
         /** With its variables not expanded. */ readonly written?: string;
+        readonly quoted?: boolean;
       }
     | { readonly kind: 'list'; readonly items: readonly ConfigNode[] }
     | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, ConfigNode> }

@@ -217,3 +217,19 @@ export function named<T>(description: string, item: Option<T>, most: number): Op
     },
   });
 }
+
+export type Tree = string | number | boolean | Tree[] | Map<string, Tree>;
+
+function readTree(node: ConfigNode): Tree {
+  if (node.kind === 'list') return node.items.map(readTree);
+  if (node.kind === 'map') return new Map(Array.from(node.entries, ([key, child]) => [key, readTree(child)]));
+  if (node.kind === 'empty') return NaN;
+  const { text, quoted } = node;
+  if (!quoted && /^(true|false)$/.test(text)) return text === 'true';
+  // A long row of digits is a serial number, which a double would spoil.
+  return !quoted && /^-?(0|[1-9]\d{0,14})(\.\d+)?(e[+-]?\d{1,2})?$/i.test(text) ? Number(text) : text;
+}
+
+/** Any YAML. Here alone quotes matter: they make a number or a boolean text. */
+export const tree = (description: string): Option<Tree> =>
+  new Option({ type: 'any value', description, schema: {}, read: readTree });

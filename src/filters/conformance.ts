@@ -2,7 +2,7 @@ import type { Values } from '../config/option';
 import { boolean, choice, group, list, name, number } from '../config/types';
 import { typeOf, type Value } from '../reading/value';
 import { defineFilter } from './filter';
-import { actOnVerdict, verdictOptions } from './verdict';
+import { actOnVerdict, verdictOptions } from './shared/verdict';
 
 const TYPES = [
   'any',

@@ -1,12 +1,12 @@
-import { pattern } from '../config/pattern';
 import { number } from '../config/types';
 import type { Value } from '../reading/value';
 import { defineFilter } from './filter';
+import { datapoints, mapPicked } from './shared/selection';
 
 export const scale = defineFilter({
   summary: 'Multiplies numeric datapoints by a factor and adds an offset.',
   options: {
-    datapoint: pattern('Datapoints to change').default('.*'),
+    datapoint: datapoints('Datapoints to change'),
     factor: number('Multiplier').default(1),
     offset: number('Added after multiplying').default(0),
   },
@@ -21,9 +21,6 @@ export const scale = defineFilter({
       const exact = whole ? value * BigInt(factor) + BigInt(offset) : undefined;
       return exact !== undefined && exact >= -(2n ** 63n) && exact < 2n ** 64n ? exact : scaleNumber(Number(value));
     };
-    return (reading) =>
-      reading.withValues(
-        reading.values.map((value, index) => (datapoint(reading.names[index]) ? scaleValue(value) : value)),
-      );
+    return (reading) => mapPicked(reading, datapoint, scaleValue);
   },
 });

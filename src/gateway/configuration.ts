@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { readConfigFile } from '../config/file';
 import { ConfigError, type ConfigNode, entriesOf, fingerprint } from '../config/node';
 import { childOf, Option, type Options, parseOptions, reportAt, type Values } from '../config/option';
@@ -118,7 +119,12 @@ async function readSteps(part: ConfigNode, plugins: Plugins): Promise<Step[]> {
     node.items.map(async (item): Promise<Step[]> => {
       const { type, plugin } = await loadPlugin(extend(filters, plugins.filters), item, 'type');
       const values = parsePart(item, filterOptions, [plugin], ['type']);
-      return values.enabled ? [{ type, asset: values.asset, create: () => plugin.create(values) }] : [];
+      if (!values.enabled) return [];
+      if ('create' in plugin) return [{ type, asset: values.asset, create: () => plugin.create(values) }];
+      const memoryKey = crc32(fingerprint(item)).toString(36);
+      return [
+        { type, asset: values.asset, memoryKey, create: (saved, saveSoon) => plugin.resume(values, saved, saveSoon) },
+      ];
     }),
   );
   return steps.flat();
@@ -175,6 +181,16 @@ async function readOutput(name: string, node: ConfigNode, plugins: Plugins): Pro
     readSteps(node, plugins),
   ]);
   if (options.asset) steps.unshift(selecting(options.asset));
+  const remembering = steps.find(({ memoryKey }) => memoryKey !== undefined)?.type;
+  const unordered =
+    options.backlog === 'live-first'
+      ? '"backlog: live-first"'
+      : 'follow' in plugin && plugin.servesHistory && 'a client of the history';
+  if (remembering && unordered)
+    throw ConfigError.at(
+      node,
+      `the ${remembering} filter needs readings in order, unlike ${unordered}. Put it on the source.`,
+    );
   const peers = ('connect' in plugin && plugin.peers?.(options)) || [];
   const twice = peers.find((peer, index) => peers.indexOf(peer) !== index);
   if (twice !== undefined) throw ConfigError.at(node, `${twice} is in the list twice.`);

@@ -1,11 +1,12 @@
 import type { History } from '../buffer/history';
-import { FilterChain } from '../filters/chain';
+import { FilterChain, hasMemory } from '../filters/chain';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
 import type { LiveContext, LiveOutput } from '../outputs/output';
 import type { Reading } from '../reading/reading';
 import type { Statistics } from '../stats/statistics';
 import type { OutputConfig } from './configuration';
+import { FilterClock, TICK_MS } from './filter-clock';
 import type { LiveFeed } from './live';
 import type { Status } from './status';
 import { Supervisor, type Surroundings } from './supervisor';
@@ -41,21 +42,26 @@ export class LiveRunner {
   private contextFor({ scope, log }: Session): LiveContext {
     const { config, host } = this;
     const used = host.statistics.counters.get('output', config.name);
-    const newFilter = (): ((readings: Reading[]) => Reading[]) => {
-      const chain = new FilterChain(config.steps, {
+    const newChain = (): FilterChain =>
+      new FilterChain(config.steps, {
         dropped: () => {},
         failed: (reason) => log.warn(`dropped a reading: ${reason}`),
       });
-      return (readings) => chain.run(readings);
-    };
-    const filter = newFilter();
+    const chain = newChain();
+    const clock = new FilterClock(chain, scope.clock);
     return {
       name: config.name,
-      follow: (follower) =>
-        void scope.defer(host.live.watch((readings) => scope.guard(() => (used.value += follower(filter(readings)))))),
-      standing: () => filter(host.live.standing()),
+      follow(follower) {
+        const give = (filtered: Reading[]): void => void (used.value += follower(filtered));
+        scope.defer(host.live.watch((readings) => scope.guard(() => give(chain.run(readings)))));
+        if (hasMemory(config.steps)) scope.every(TICK_MS, () => give(clock.tick()));
+      },
+      standing: () => chain.run(host.live.standing()),
       history: () => host.history(),
-      newFilter,
+      newFilter() {
+        const fresh = newChain();
+        return (readings) => fresh.run(readings);
+      },
       figures: () => [
         ['health', host.status().health],
         ...host.statistics.overall().map(({ key, value }): [string, number] => [key, value]),

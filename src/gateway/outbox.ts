@@ -7,15 +7,33 @@ import type { Reading } from '../reading/reading';
 /** A session for live readings starts this far back, so that a short break leaves no gap. */
 const STILL_LIVE = 100;
 
+/** What one output has fetched and filtered but not yet sent. */
+export interface Outbox {
+  /** These arrays are replaced and never changed, as messages point into them. Marks rise. */
+  readonly readings: readonly Reading[];
+  readonly marks: readonly number[];
+  /** The index of the next reading to send. */
+  next: number;
+  readonly waiting: number;
+  /** How many positions are held only to be counted. */
+  readonly skipped: number;
+  /** Brings in more of the buffer. False if there is no more. */
+  fetch(): boolean;
+  /** Everything up to this mark is settled. */
+  confirm(mark: number, nothingInFlight: boolean): void;
+  /** Passes over all but the newest readings. What it passes stays in the buffer until after a rewind. */
+  overtake(): void;
+  /** Starts again from the first reading that is not settled. */
+  rewind(): void;
+}
+
 /**
- * What one output has fetched and filtered but not yet sent. Each reading has a mark: the cursor's place once it is
- * confirmed. Where a filter made several readings of one, all but the last have a mark between two positions.
+ * An outbox for filters with no memory. A reading's mark is the cursor's place once it is confirmed. Where a filter
+ * made several readings of one, all but the last have a mark between two positions.
  */
-export class Outbox {
-  /** These arrays are replaced and never changed, as messages point into them. */
+export class PlainOutbox implements Outbox {
   readings: readonly Reading[] = [];
   marks: readonly number[] = [];
-  /** The index of the next reading to send. */
   next = 0;
   /** The mark of the last reading that was confirmed or set aside. */
   private done: number;
@@ -32,7 +50,7 @@ export class Outbox {
     private readonly unsent: { value: number },
     private readonly log: Logger,
   ) {
-    this.done = cursor.confirmed;
+    [this.done, cursor.holding] = [cursor.confirmed, false];
     this.chain = this.newChain();
   }
 
@@ -40,7 +58,6 @@ export class Outbox {
     return this.readings.length - this.next;
   }
 
-  /** Brings in more of the buffer. False if there is no more. */
   fetch(): boolean {
     const { cursor } = this;
     const place = this.live ?? cursor;
@@ -58,7 +75,7 @@ export class Outbox {
     else {
       readings = [];
       for (const [index, reading] of fetched.entries()) {
-        this.chain.pass(reading, readings);
+        this.chain.take(reading, readings);
         const made = readings.length - marks.length;
         if (made === 0) this.dropped.push(position + index);
         for (let part = 1; part <= made; part++) marks.push(position + index + part / made);
@@ -84,19 +101,16 @@ export class Outbox {
     this.unsent.value += this.dropped.splice(0, passed < 0 ? Infinity : passed).length;
   }
 
-  /** How many positions are held only to be counted. */
   get skipped(): number {
     return this.dropped.length;
   }
 
-  /** Passes over all but the newest readings. What it passes stays in the buffer until after a rewind. */
   overtake(): void {
     const { cursor } = this;
     const from = Math.max(this.buffer.tail.head - STILL_LIVE, cursor.ahead.at(-1)?.[1] ?? 0);
     if (from > cursor.confirmed) this.live = { from, fetched: from };
   }
 
-  /** Starts again from the cursor. */
   rewind(): void {
     if (this.live) [this.live, this.done] = [undefined, this.cursor.confirmed];
     this.buffer.rewind(this.cursor);

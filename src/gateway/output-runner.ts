@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
 import type { Journal } from '../buffer/journal';
+import { hasMemory } from '../filters/chain';
 import { messageOf } from '../log/printable';
 import { Backoff } from '../loop/backoff';
 import type { Scope } from '../loop/scope';
@@ -17,8 +18,10 @@ import type { Counters } from '../stats/counters';
 import type { Configuration, OutputConfig } from './configuration';
 import { Delivery } from './delivery';
 import { Failover } from './failover';
-import { Outbox } from './outbox';
+import { TICK_MS } from './filter-clock';
+import { PlainOutbox } from './outbox';
 import type { Peer, PeerBook } from './peers';
+import { StatefulOutbox } from './stateful-outbox';
 import { Supervisor, type Surroundings } from './supervisor';
 
 /** A reading that upstream would never take. */
@@ -67,7 +70,13 @@ export class OutputRunner {
     const [own, all] = [counters.get('output', name), counters.fixed('Readings Sent')];
     const failover = (this.failover = new Failover(peers.of(name), peers.now));
     this.cursor = buffer.cursors.get(name);
-    const delivery = new Delivery(new Outbox(buffer, this.cursor, steps, counters.fixed('UNSENT'), around.log), {
+    const unsent = counters.fixed('UNSENT');
+    const stateful = hasMemory(steps) ? new StatefulOutbox(buffer, this.cursor, steps, unsent, around) : undefined;
+    if (stateful) {
+      around.scope.every(TICK_MS, () => stateful.tick() && delivery.pump());
+      around.scope.defer(() => stateful.close());
+    } else buffer.forget(`filters of ${around.label}`);
+    const delivery = new Delivery(stateful ?? new PlainOutbox(buffer, this.cursor, steps, unsent, around.log), {
       sent(count) {
         own.value += count;
         all.value += count;

@@ -1,5 +1,5 @@
 import { type ReadingBuffer, Refusal } from '../buffer/buffer';
-import { FilterChain } from '../filters/chain';
+import { FilterChain, hasMemory } from '../filters/chain';
 import type { Decoder } from '../formats/format';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
@@ -8,6 +8,7 @@ import type { Intake } from '../sources/source';
 import type { Counters } from '../stats/counters';
 import type { SourceConfig } from './configuration';
 import { decodeInto } from './decoding';
+import { FilterClock, TICK_MS } from './filter-clock';
 import type { LiveFeed } from './live';
 import { Supervisor, type Surroundings } from './supervisor';
 
@@ -21,11 +22,13 @@ export class SourceRunner implements Intake {
   readonly supervisor: Supervisor;
   /** Why input was last discarded. */
   lastDiscard: string | undefined;
-  private readonly chain: FilterChain;
+  private chain!: FilterChain;
+  private clock!: FilterClock;
   private readonly ingested: { value: number };
   private format: Decoder | undefined;
   private lastAt: number | undefined;
   private readonly standing: boolean;
+  private readonly remembers: boolean;
 
   constructor(
     readonly config: SourceConfig,
@@ -37,7 +40,11 @@ export class SourceRunner implements Intake {
     this.asset = config.asset;
     this.givenAsset = config.givenAsset;
     this.ingested = counters.get('source', config.name);
-    this.chain = new FilterChain(config.steps, { dropped: () => {}, failed: (reason) => this.discard(reason) });
+    this.remembers = hasMemory(config.steps);
+    const note = `filters of ${around.label}`;
+    const saved = this.remembers ? buffer.note(note, () => this.memory()) : void buffer.forget(note);
+    this.resume(saved);
+    if (this.remembers) around.scope.every(TICK_MS, () => this.pass(this.clock.tick()));
     const longest = config.plugin.longestRetry ?? RETRY_MS;
     this.standing = config.plugin.reportsChanges?.(config.options) ?? false;
     const part = {
@@ -56,24 +63,25 @@ export class SourceRunner implements Intake {
   }
 
   emit(readings: Reading[]): void {
-    const filtered = this.chain.run(readings);
-    this.offer(filtered);
-    this.announce(filtered);
+    this.pass(this.chain.run(readings));
   }
 
   async store(readings: Reading[]): Promise<void> {
+    const { buffer } = this;
+    const before = this.remembers ? this.chain.save() : undefined;
     const filtered = this.chain.run(readings);
     try {
-      const { cardTrouble } = this.buffer;
-      if (cardTrouble !== undefined) throw new Refusal(cardTrouble);
+      if (buffer.cardTrouble !== undefined) throw new Refusal(buffer.cardTrouble);
       this.append(filtered);
     } catch (error) {
+      // The readings will be sent again, and must not be in a window twice.
+      if (this.remembers) this.resume(before);
       if (error instanceof Refusal) this.discard(error.message, readings.length);
       throw error;
     } finally {
       this.announce(filtered);
     }
-    await this.buffer.sync();
+    await (this.remembers ? buffer.checkpoint() : buffer.sync());
   }
 
   remember<T>(current: () => T): T | undefined {
@@ -98,6 +106,24 @@ export class SourceRunner implements Intake {
 
   stop(): Promise<void> {
     return this.around.scope.close();
+  }
+
+  private resume(saved: string | null | undefined): void {
+    const losses = { dropped: () => {}, failed: (reason: string) => this.discard(reason) };
+    this.chain = new FilterChain(this.config.steps, losses, { saved, saveSoon: () => this.buffer.saveSoon() });
+    this.clock = new FilterClock(this.chain, this.around.scope.clock);
+  }
+
+  private memory(): string | null {
+    const memory = this.chain.save();
+    if (memory.length <= this.buffer.longestNote) return memory;
+    this.around.log.warn('its filters remember too much to save. Raise buffer.maxSize');
+    return null;
+  }
+
+  private pass(filtered: Reading[]): void {
+    this.offer(filtered);
+    this.announce(filtered);
   }
 
   private announce(readings: Reading[]): void {

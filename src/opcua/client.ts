@@ -113,7 +113,7 @@ async function openChannel(
     ...options,
     applicationName: 'Tidegate',
     clientName: 'Tidegate',
-    clientCertificateManager: trustingNobody() as OPCUAClientOptions['clientCertificateManager'],
+    clientCertificateManager: trustingNobody(),
     // The gateway does the reconnecting.
     connectionStrategy: { maxRetry: 0 },
     // A server behind NAT gives other names than the one that reached it.

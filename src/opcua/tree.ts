@@ -93,7 +93,7 @@ export class Tree {
             all.push({
               id,
               name: reference.browseName,
-              isVariable: reference.nodeClass === ua.NodeClass.Variable,
+              isVariable: reference.nodeClass.valueOf() === ua.NodeClass.Variable.valueOf(),
               parent,
             });
           }

@@ -65,7 +65,7 @@ export const forLibrary = (socket: Socket, scope: Scope, first?: Buffer): ISocke
     socket,
     scope.child((error) => socket.destroy(error as Error)),
     first,
-  ) as unknown as ISocketLike;
+  );
 
 export interface ReverseHello {
   readonly serverUri: string;

@@ -35,6 +35,7 @@ async function restore(assets: Assets, file: string, context: LiveContext, { sco
 export const opcua: LiveOutput<typeof serverOptions> = {
   summary: 'An OPC UA server that shows the last value of each datapoint, and serves its history from the buffer.',
   options: serverOptions,
+  servesHistory: true,
   check(settings) {
     if ((settings.username === undefined) !== (settings.password === undefined))
       throw new Error('"username" and "password" go together: give both.');

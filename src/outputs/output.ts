@@ -87,5 +87,7 @@ export interface LiveContext {
 
 /** An output that follows the present. It has no place in the buffer, and misses what comes while it is down. */
 export interface LiveOutput<O extends Options = Options> extends Plugin<O> {
+  /** It reads the buffer here and there, which filters with a memory cannot follow. */
+  readonly servesHistory?: boolean;
   follow(options: Values<O>, session: Session, context: LiveContext): Promise<void>;
 }

@@ -51,6 +51,12 @@ export class Reading {
     return new Reading(this.asset, layout, values, this.arrived, this.timestamp, this.id);
   }
 
+  /** Other datapoints in place of these. Of two with one name, the later value stands. */
+  withEntries(datapoints: Iterable<readonly [string, Value]>): Reading {
+    const { layout, values } = Reading.of(this.asset, datapoints, this.arrived);
+    return this.withValues(values, layout);
+  }
+
   renamed(asset: string): Reading {
     return new Reading(asset, this.layout, this.values, this.arrived, this.timestamp, this.id);
   }

@@ -113,7 +113,7 @@ export class Uplinks implements Router {
       const choice = policy({ intent: { ...intent }, destination: { ...destination }, uplinks, turn });
       if (choice instanceof Promise) choice.catch(() => {});
       const { uplinks: names, reason, tuning = {} } = choice ?? {};
-      if (!Array.isArray(names as unknown)) throw new Error('it must give a list as "uplinks", and cannot be async');
+      if (!Array.isArray(names)) throw new Error('it must give a list as "uplinks", and cannot be async');
       const order = [...new Set(names)].flatMap((name) => {
         if (!this.all.some((uplink) => uplink.name === name)) throw new Error(`there is no uplink "${name}"`);
         return usable.filter((uplink) => uplink.name === name);

@@ -12,11 +12,11 @@ const NODE_RED = join(ROOT, '.cache/node-red');
 /** With the defaults, apart from `batch`. The result starts the process. */
 async function tidegate(
   t,
-  { device, broker, batch = 1, version, dataDir = join(temporaryFolder(t), 'data'), sources, outputs },
+  { device, broker, batch = 1, version, filters, dataDir = join(temporaryFolder(t), 'data'), sources, outputs },
 ) {
   const file = join(temporaryFolder(t), 'tidegate.yaml');
   const api = `127.0.0.1:${await freePort()}`;
-  const pump = { type: 'serial', path: device.path, baud: 115200, format: 'csv', columns: COLUMNS };
+  const pump = { type: 'serial', path: device.path, baud: 115200, format: 'csv', columns: COLUMNS, filters };
   const cloud = { type: 'mqtt', url: broker.url, batch, version };
   writeFileSync(
     file,

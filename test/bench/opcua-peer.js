@@ -1,4 +1,4 @@
-// The other processes of the OPC UA benchmark. Usage: opcua-peer.js server | client URL
+// The other processes of the OPC UA benchmark. Usage: opcua-peer.js server | client URL [BROKER]
 const { ua, plc, scada } = require('../support/opcua');
 const { range } = require('../support/wait');
 
@@ -25,8 +25,17 @@ async function server() {
   });
 }
 
+/** Sends the changes on as JSON, in batches, with no buffer. */
+function publisher(broker) {
+  const [mqtt, batch] = [require('mqtt').connect(broker), []];
+  return (_, { value, sourceTimestamp }, n) => {
+    batch.push({ asset: `plc.v${n}`, timestamp: sourceTimestamp, readings: { [`v${n}`]: value.value } });
+    if (batch.length === 500) mqtt.publish('plant', JSON.stringify(batch.splice(0)), { qos: 1 });
+  };
+}
+
 /** Does the least that a client can: it counts the changes, and prints the count when asked. */
-async function client(url) {
+async function client(url, broker) {
   const session = await scada(owner, url, { securityMode: 'SignAndEncrypt', securityPolicy: 'Aes256_Sha256_RsaPss' });
   const subscription = await session.createSubscription2({
     requestedPublishingInterval: 100,
@@ -42,7 +51,8 @@ async function client(url) {
     ua.TimestampsToReturn.Both,
   );
   group.on('changed', () => count++);
+  if (broker) group.on('changed', publisher(broker));
   process.stdin.on('data', () => console.log(count));
 }
 
-(process.argv[2] === 'server' ? server : client)(process.argv[3]);
+(process.argv[2] === 'server' ? server : client)(...process.argv.slice(3));

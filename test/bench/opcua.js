@@ -25,11 +25,12 @@ async function subscribed(t, who) {
   const server = peer(t, 'server');
   const { url, certificate } = await server.line();
   let [client, count] = [];
-  if (who === 'bare') [client, count] = [peer(t, 'client', url), () => client.ask()];
+  const broker = await mosquitto(t, { persistent: false });
+  if (who !== 'tidegate')
+    [client, count] = [peer(t, 'client', url, who === 'publishing' ? broker.url : ''), () => client.ask()];
   else {
     const serverCertificate = join(temporaryFolder(t), 'server.pem');
     writeFileSync(serverCertificate, certificate);
-    const broker = await mosquitto(t, { persistent: false });
     const gateway = await gatewayProcess(t, {
       sources: {
         web: { type: 'system', enabled: false },

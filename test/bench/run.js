@@ -9,6 +9,14 @@ const { brokerLimit, throughput } = require('./throughput');
 
 const RUNS = Number(process.env.RUNS ?? 5);
 
+/** Every reading passes all four, as `n` always changes, so that the rest of the gateway has no less to do. */
+const FILTERS = [
+  { type: 'scale', datapoint: 'pressure', factor: 0.1 },
+  { type: 'expression', name: 'dewPoint', expression: 'temperature - (100 - humidity) / 5' },
+  { type: 'conformance', rules: [{ datapoint: 'temperature', required: true, type: 'number', min: -40, max: 85 }] },
+  { type: 'delta' },
+];
+
 /** Runs the cases in turn, so that a drift in the machine's speed touches them alike, and prints their medians. */
 async function medians(cases, runs = RUNS) {
   const results = Object.fromEntries(Object.keys(cases).map((name) => [name, []]));
@@ -41,6 +49,7 @@ const SECTIONS = {
   batched: () =>
     medians({
       Tidegate: (t) => throughput(t, tidegate, { batch: 500, count: 1e6 }),
+      'Tidegate, four filters': (t) => throughput(t, tidegate, { batch: 500, count: 1e6, filters: FILTERS }),
       'Node-RED': (t) => throughput(t, nodeRed, { batch: 500, count: 1e6 }),
     }),
   latency: () =>
@@ -59,21 +68,23 @@ const SECTIONS = {
     ),
   opcua: async () => {
     await medians(
-      { Tidegate: (t) => subscribed(t, 'tidegate'), 'bare client': (t) => subscribed(t, 'bare') },
+      {
+        Tidegate: (t) => subscribed(t, 'tidegate'),
+        'bare client': (t) => subscribed(t, 'bare'),
+        'bare client that publishes': (t) => subscribed(t, 'publishing'),
+      },
       Math.min(RUNS, 3),
     );
     await medians({ 'Tidegate as server': serving }, 1);
   },
   async card() {
     if (process.getuid() !== 0) return console.log('Skipped: it needs root, to mount a loop device.');
-    const cases = ['noatime,lazytime', 'defaults'].flatMap((mount) =>
-      [true, false].map((uplink) => ({ mount, uplink })),
-    );
-    const measure = async ({ mount, uplink }) => [
-      `${uplink ? 'uplink healthy' : 'outage'}, ${mount}`,
-      await owning((t) => trickle(t, { mount, uplink, seconds: 600 })),
-    ];
-    return print(await Promise.all(cases.map(measure)));
+    const measure = (uplink) => owning((t) => trickle(t, { uplink, seconds: 600 }));
+    const [healthy, outage] = await Promise.all([measure(true), measure(false)]);
+    return print([
+      ['uplink healthy', healthy],
+      ['outage', outage],
+    ]);
   },
 };
 

@@ -43,9 +43,9 @@ async function backlog(t, { count }) {
  * Ten readings a second onto ext4 on a loop device, whose own count of sectors includes the file system's journal.
  * It needs root. The time measured is a whole number of 30 s commit periods.
  */
-async function trickle(t, { uplink, seconds, mount }) {
+async function trickle(t, { uplink, seconds }) {
   const [disk, device, broker] = [
-    card(t, 64, mount),
+    card(t, 64),
     serialDevice(t),
     await mosquitto(t, { start: uplink, persistent: false }),
   ];

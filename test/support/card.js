@@ -11,14 +11,14 @@ const run = (command, ...args) =>
   execFileSync(command, args, { stdio: 'pipe', env: { PATH: `${process.env.PATH}:/usr/sbin:/sbin` } });
 
 /** An ext4 file system on a loop device. It needs root. */
-function card(t, megabytes, usual = 'rw') {
+function card(t, megabytes) {
   const folder = temporaryFolder(t);
   const [image, path] = [join(folder, 'card.img'), join(folder, 'card')];
   writeFileSync(image, '');
   truncateSync(image, megabytes * 2 ** 20);
   mkdirSync(path);
   run('mkfs.ext4', '-q', '-m', '0', '-b', '4096', image);
-  const mount = (options = usual) => run('mount', '-o', `loop,${options}`, image, path);
+  const mount = (options = 'rw') => run('mount', '-o', `loop,${options}`, image, path);
   mount();
   t.teardown(() => void run('umount', '--lazy', path));
   return {

@@ -13,6 +13,9 @@ const COMMON = {
   network: require('../../dist/image/network').networkOptions,
 };
 
+/** These are shown once, and `action` points to them. */
+const VERDICT = /^\| `(statusDatapoint|failedAssetPrefix|addReason|reasonDatapoint)`/;
+
 function rowsOf(options, prefix = '') {
   return Object.entries(options).flatMap(([name, { required, declared }]) => {
     const { type, description, fallback, secret, fields } = declared;
@@ -33,7 +36,7 @@ async function tableOf(name) {
     ...(summary ? [summary, ''] : []),
     '| option | type | default | meaning |',
     '|---|---|---|---|',
-    ...rowsOf(options),
+    ...rowsOf(options).filter((row) => name === 'filters/conformance' || !VERDICT.test(row)),
   ].join('\n');
 }
 

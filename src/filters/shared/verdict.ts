@@ -1,7 +1,7 @@
-import type { Values } from '../config/option';
-import { boolean, choice, name, string } from '../config/types';
-import type { Reading } from '../reading/reading';
-import type { Transform } from './filter';
+import type { Values } from '../../config/option';
+import { boolean, choice, name, string } from '../../config/types';
+import type { Reading } from '../../reading/reading';
+import type { Transform } from '../filter';
 
 /** What a checking filter does with its verdict. */
 export const verdictOptions = {
