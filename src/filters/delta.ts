@@ -1,4 +1,5 @@
 import { choice, duration } from '../config/types';
+import type { Reading } from '../reading/reading';
 import { defineStateful } from './filter';
 import { datapoints, entriesOf } from './shared/selection';
 import { type SavedSeries, Series } from './shared/series';
@@ -9,6 +10,9 @@ interface Sent {
   /** Its timestamp. */
   at: number;
 }
+
+const onlyPassing = (reading: Reading, compared: readonly number[], passing: readonly number[]): Reading =>
+  reading.withEntries(entriesOf(reading).filter((_, index) => passing.includes(index) || !compared.includes(index)));
 
 export const delta = defineStateful<SavedSeries<Sent>>()({
   summary: 'Passes a reading only if it differs enough from the last that was passed.',
@@ -27,23 +31,24 @@ export const delta = defineStateful<SavedSeries<Sent>>()({
   resume({ datapoint, tolerance: hasMoved, mode, heartbeat = Infinity }, saved) {
     const series = new Series(saved);
     const silence = heartbeat * 1000;
+    const moved = ({ asset, names, values, timestamp }: Reading, index: number): boolean => {
+      const sent = series.get(asset, names[index]);
+      // Either way, so that a step of the clock cannot put the heartbeat off.
+      return !sent || hasMoved(sent.value, remember(values[index])) || Math.abs(timestamp - sent.at) >= silence;
+    };
+    const passingOf = (reading: Reading, compared: readonly number[]): readonly number[] => {
+      if (mode === 'changed') return compared.filter((index) => moved(reading, index));
+      const any = mode === 'any';
+      for (const index of compared) if (moved(reading, index) === any) return any ? compared : [];
+      return any ? [] : compared;
+    };
     return {
       save: () => series.all,
       transform(reading) {
         const { asset, names, values, timestamp } = reading;
         const compared = datapoint(reading);
-        const moved = (index: number): boolean => {
-          const sent = series.get(asset, names[index]);
-          // Either way, so that a step of the clock cannot put the heartbeat off.
-          return !sent || hasMoved(sent.value, remember(values[index])) || Math.abs(timestamp - sent.at) >= silence;
-        };
         if (compared.length === 0) return reading;
-        const passing =
-          mode === 'changed'
-            ? compared.filter(moved)
-            : compared[mode === 'any' ? 'some' : 'every'](moved)
-              ? compared
-              : [];
+        const passing = passingOf(reading, compared);
         if (passing.length === 0) return undefined;
         for (const index of passing) {
           const sent = series.get(asset, names[index]) ?? series.add(asset, names[index], { value: 0, at: 0 });
@@ -51,9 +56,7 @@ export const delta = defineStateful<SavedSeries<Sent>>()({
           sent.at = timestamp;
         }
         if (passing.length === compared.length) return reading;
-        return reading.withEntries(
-          entriesOf(reading).filter((_, index) => passing.includes(index) || !compared.includes(index)),
-        );
+        return onlyPassing(reading, compared, passing);
       },
     };
   },

@@ -100,7 +100,8 @@ export class JsonWriter {
       return this.decimal(whole, places);
     }
     // With an exponent, a large double is not read back as an exact integer.
-    this.text(size < 2 ** 53 ? `${value}` : size < Infinity ? value.toExponential() : 'null');
+    const digits = size < 2 ** 53 ? `${value}` : size < Infinity ? value.toExponential() : 'null';
+    for (let index = 0; index < digits.length; index++) this.buffer[this.length++] = digits.charCodeAt(index);
   }
 
   private decimal(whole: number, places: number): void {

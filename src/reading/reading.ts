@@ -37,9 +37,13 @@ export class Reading {
 
   /** Replaces a datapoint in its place, or adds it at the end. */
   with(name: string, value: Value): Reading {
-    const index = this.layout.indexOf(name);
-    if (index >= 0) return this.withValues(this.values.with(index, value));
-    return this.withValues([...this.values, value], this.layout.toggle(name));
+    const { layout, values } = this;
+    const index = layout.indexOf(name);
+    // The array's own methods are slower here, and a spread leaves room for 16 more values.
+    const copy = new Array<Value>(index < 0 ? values.length + 1 : values.length);
+    for (let at = 0; at < values.length; at++) copy[at] = values[at];
+    copy[index < 0 ? values.length : index] = value;
+    return this.withValues(copy, index < 0 ? layout.toggle(name) : layout);
   }
 
   without(name: string): Reading {

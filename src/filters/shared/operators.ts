@@ -8,7 +8,7 @@ export type Expression = (reading: Reading) => Result;
 const CONSTANTS = new Map([['pi', Math.PI]]);
 
 export const asNumber = (value: Result): number =>
-  value === undefined || typeof value === 'string' ? NaN : Number(value);
+  typeof value === 'number' ? value : value === undefined || typeof value === 'string' ? NaN : Number(value);
 export const finite = (value: number): Result => (Number.isFinite(value) ? value : undefined);
 export const truthOf = (value: Result): boolean | undefined => (value === undefined ? undefined : Boolean(value));
 
@@ -36,7 +36,8 @@ const arithmetic =
   (apply: (a: number, b: number) => number): Binary =>
   (left, right) =>
   (reading) => {
-    const [a, b] = [asNumber(left(reading)), asNumber(right(reading))];
+    const a = asNumber(left(reading));
+    const b = asNumber(right(reading));
     // NaN to the power 0 would be 1.
     return Number.isNaN(a) ? undefined : finite(apply(a, b));
   };
