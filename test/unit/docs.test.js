@@ -19,7 +19,7 @@ t.test('every plugin has its table, and no table is stale (./build.sh docs)', as
 });
 
 t.test('every sample configuration is valid', async (t) => {
-  process.env.MQTT_PASSWORD = 'x';
+  process.env.MQTT_PASSWORD = process.env.SCADA_PASSWORD = 'x';
   const read = (folder, ending) =>
     readdirSync(join(ROOT, folder))
       .filter((name) => name.endsWith(ending))
