@@ -41,9 +41,13 @@ install_packages() {
   cksum <package-lock.json >"$STAMP"
 }
 
-build() {
+set_up() {
   check_node
   [ "$(cat "$STAMP" 2>/dev/null)" = "$(cksum <package-lock.json)" ] || install_packages
+}
+
+build() {
+  set_up
   build_epoll
   npm run --silent build >&2
 }
@@ -116,10 +120,12 @@ demo)
   ;;
 test)
   need "${TEST_TOOLS[@]}"
+  set_up
+  npx eslint . &
   # Compiling is the type check.
   build
-  npx eslint .
   npx prettier --log-level warn --check src test
+  wait $!
   npx tap "$@"
   ;;
 torture)

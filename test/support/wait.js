@@ -4,15 +4,16 @@ const { setTimeout: sleep } = require('node:timers/promises');
 async function until(what, condition, deadline = 30_000) {
   const end = performance.now() + deadline;
   for (;;) {
-    let cause;
+    let cause, pending;
     try {
-      const result = await condition();
+      const result = await (pending = condition());
       if (result) return result;
     } catch (error) {
       cause = error;
     }
     if (performance.now() > end) throw new Error(`gave up waiting until ${what}`, { cause });
-    await sleep(10);
+    // One that asks another process costs both of them CPU, which the tests are short of.
+    await sleep(pending instanceof Promise ? Math.min(10 + (performance.now() + deadline - end) / 4, 100) : 10);
   }
 }
 
