@@ -111,6 +111,10 @@ case $verb in
 build) build ;;
 prepare)
   # npm runs this before packing, and when installing from git.
+  if [[ $PWD = */git-clone* && ${npm_config_global_prefix:-}/lib/node_modules/tidegate -ef $PWD ]]; then
+    echo "npm has linked to a temporary clone, which it will delete. Add --install-links to the command." >&2
+    exit 1
+  fi
   [ -x node_modules/.bin/tsc ] || install_packages
   npm run --silent build >&2
   ;;

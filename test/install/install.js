@@ -24,7 +24,8 @@ for (const [name, source] of Object.entries({ 'npm pack': packed, 'a git URL': (
   for (const global of [true, false]) {
     t.test(`from ${name}, ${global ? 'globally' : 'into a project'}`, async (t) => {
       const [folder, prefix] = [temporaryFolder(t), temporaryFolder(t)];
-      run(folder, 'npm', 'install', ...(global ? ['--global'] : []), '--prefix', prefix, source(folder));
+      const flags = !global ? [] : source === packed ? ['--global'] : ['--global', '--install-links'];
+      run(folder, 'npm', 'install', ...flags, '--prefix', prefix, source(folder));
       const [broker, device] = [await mosquitto(t), serialDevice(t)];
       const got = await subscribe(t, broker.url);
       const sources = { line: { type: 'serial', path: device.path, format: 'csv', columns: ['n'] } };
@@ -39,3 +40,11 @@ for (const [name, source] of Object.entries({ 'npm pack': packed, 'a git URL': (
     });
   }
 }
+
+t.test('from a git URL, globally, it asks for the flag that npm needs', async (t) => {
+  const prefix = temporaryFolder(t);
+  t.throws(
+    () => run(prefix, 'npm', 'install', '--global', '--prefix', prefix, `git+file://${ROOT}`),
+    /Add --install-links/,
+  );
+});
