@@ -4,16 +4,15 @@ const { setTimeout: sleep } = require('node:timers/promises');
 async function until(what, condition, deadline = 30_000) {
   const end = performance.now() + deadline;
   for (;;) {
-    let cause, pending;
+    let cause;
     try {
-      const result = await (pending = condition());
+      const result = await condition();
       if (result) return result;
     } catch (error) {
       cause = error;
     }
     if (performance.now() > end) throw new Error(`gave up waiting until ${what}`, { cause });
-    // One that asks another process costs both of them CPU, which the tests are short of.
-    await sleep(pending instanceof Promise ? Math.min(10 + (performance.now() + deadline - end) / 4, 100) : 10);
+    await sleep(10);
   }
 }
 
