@@ -1,6 +1,6 @@
 import { boolean, integer, number } from '../config/types';
 import { defineStateful } from './filter';
-import { accumulate, type Moments, varianceOf } from './shared/moments';
+import { accumulate, type Moments, noMoments, varianceOf } from './shared/moments';
 import { datapoints, numberOf } from './shared/selection';
 import { type SavedSeries, Series } from './shared/series';
 import { actOnVerdict, verdictOptions } from './shared/verdict';
@@ -22,8 +22,7 @@ export const sigma = defineStateful<SavedSeries<Moments>>()({
       for (const index of datapoint(reading)) {
         const value = numberOf(values[index]);
         if (value === undefined) continue;
-        const moments =
-          series.get(asset, names[index]) ?? series.add(asset, names[index], { count: 0, mean: 0, squares: 0 });
+        const moments = series.get(asset, names[index]) ?? series.add(asset, names[index], noMoments());
         const learning = moments.count < learn;
         if (!learning && Math.abs(value - moments.mean) > factor * Math.sqrt(varianceOf(moments))) {
           reason ??= `${names[index]} is ${value}, over ${factor} sigma from ${Number(moments.mean.toPrecision(6))}`;

@@ -1,6 +1,6 @@
 import { choice, oneOrMore } from '../config/types';
 import { defineStateful } from './filter';
-import { accumulate, type Moments, varianceOf } from './shared/moments';
+import { accumulate, type Moments, noMoments, varianceOf } from './shared/moments';
 import { checkWindow, type SavedWindows, windowOptions, Windows } from './shared/windows';
 
 interface Sum extends Moments {
@@ -56,7 +56,7 @@ export const statistics = defineStateful<SavedWindows<Sum>>()({
       { ...settings, window: settings.window ?? (settings.samples === undefined ? 60_000 : undefined) },
       {
         keepsValues,
-        start: () => ({ count: 0, mean: 0, squares: 0, minimum: Infinity, maximum: -Infinity, values: [] }),
+        start: () => ({ ...noMoments(), minimum: Infinity, maximum: -Infinity, values: [] }),
         add(sum, value) {
           accumulate(sum, value);
           sum.minimum = Math.min(sum.minimum, value);

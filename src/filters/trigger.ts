@@ -5,7 +5,7 @@ import { Reading } from '../reading/reading';
 import { MOST_DEPTH, type Value } from '../reading/value';
 import { defineStateful } from './filter';
 import { formula } from './shared/language';
-import { accumulate, type Moments } from './shared/moments';
+import { accumulate, type Moments, noMoments } from './shared/moments';
 import { entriesOf } from './shared/selection';
 import { type SavedSeries, Series } from './shared/series';
 import { remember, type Remembered, tolerance } from './shared/tolerance';
@@ -32,7 +32,7 @@ const MOST_HELD_CHARACTERS = 2_000_000;
 const weightOf = ([json]: Held): number => json.length + 40;
 
 const mean: Reducer<Moments> = {
-  start: () => ({ count: 0, mean: 0, squares: 0 }),
+  start: noMoments,
   add: accumulate,
   finish: (moments, datapoint) => [[datapoint, moments.mean]],
 };

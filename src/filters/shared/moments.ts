@@ -14,3 +14,5 @@ export function accumulate(moments: Moments, value: number): void {
 
 /** Of the values themselves, and not of a population that they are a sample of. */
 export const varianceOf = ({ squares, count }: Moments): number => squares / count;
+
+export const noMoments = (): Moments => ({ count: 0, mean: 0, squares: 0 });
