@@ -103,7 +103,7 @@ need() {
 }
 
 TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs
-  g++:g++ systemd-analyze:systemd socat:socat tshark:tshark nft:nftables)
+  g++:g++ systemd-analyze:systemd socat:socat tshark:tshark nft:nftables turnserver:coturn curl:curl)
 
 verb=${1:-build}
 [ $# -eq 0 ] || shift

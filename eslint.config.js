@@ -9,7 +9,7 @@ const rows = [
   ['net', 'hardware', 'buffer', 'stats', 'formats', 'filters'],
   ['certificates'],
   ['mqtt', 'http', 'opcua', 'uplinks'],
-  ['sources', 'outputs', 'capture'],
+  ['sources', 'outputs', 'capture', 'remote'],
   ['gateway'],
   ['console', 'api'],
   ['cli', 'image'],

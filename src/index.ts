@@ -2,11 +2,13 @@ import { api } from './api';
 import { parseConfigText } from './config/file';
 import { type Configuration, loadConfiguration, type Plugins, readConfiguration } from './gateway/configuration';
 import { Gateway } from './gateway/gateway';
+import { remoteFront } from './gateway/remote';
 import { Runtime } from './gateway/runtime';
 import type { Status } from './gateway/status';
 import type { LogSink } from './log/sink';
 import type { Clock } from './loop/clock';
 import type { Tap } from './net/tap';
+import type { Remote, RemoteListener } from './remote/library';
 import { pattern } from './config/pattern';
 import { boolean, choice, duration, group, integer, list, number, path, size, string } from './config/types';
 
@@ -27,7 +29,7 @@ export type { Intent } from './net/intent';
 export type { EventFilter, TapEvent } from './net/tap';
 export type { Policy } from './uplinks/policy';
 export type { Value } from './reading/value';
-export type { Clock, Plugins, Status };
+export type { Clock, Plugins, Remote, RemoteListener, Status };
 
 /** The types of a plugin's options. */
 export const option = { boolean, choice, duration, group, integer, list, number, path, pattern, size, string };
@@ -54,6 +56,8 @@ export interface RunningGateway {
   stop(): Promise<void>;
 }
 
+const remote = remoteFront((gateway: Gateway) => ({ access: gateway.configuration, gateway }));
+
 /** Runs a gateway inside this program. Rejects with a ConfigError if the configuration has mistakes. */
 export async function startGateway(
   configuration: ConfigurationInput,
@@ -65,7 +69,7 @@ export async function startGateway(
       : readConfiguration(parseConfigText(JSON.stringify(input, null, 1), 'configuration'), plugins);
   const first = await load(configuration);
   const runtime = new Runtime(clock, log);
-  const gateway = await Gateway.start(first, runtime, [api]).catch(async (error: unknown) => {
+  const gateway = await Gateway.start(first, runtime, [api, remote]).catch(async (error: unknown) => {
     await runtime.close();
     throw error;
   });
@@ -76,4 +80,21 @@ export async function startGateway(
     reload: async (next) => gateway.reload(await load(next)),
     stop: () => gateway.stop().finally(() => runtime.close()),
   };
+}
+
+/** The public key of the endpoint whose folder this is. It is made if there is none. */
+export const remoteKey = async (dataDir: string): Promise<string> =>
+  (await import('./remote/key')).loadKey(dataDir).publicKey;
+
+/** Makes this program a named endpoint. `settings` has `name`, `dataDir`, and the options of `remote` but `services`. */
+export async function openRemote(
+  settings: Readonly<Record<string, unknown>>,
+  { log }: Pick<StartOptions, 'log'> = {},
+): Promise<Remote> {
+  const { openEndpoint } = await import('./remote/library');
+  const runtime = new Runtime(undefined, log);
+  return openEndpoint(settings, runtime.surround('remote'), () => runtime.close()).catch(async (error: unknown) => {
+    await runtime.close();
+    throw error;
+  });
 }

@@ -19,7 +19,8 @@ export function selector({ part, host, port }: Selection): (channel: Channel) =>
   return (channel) => {
     const ends = [channel.local, channel.remote].flatMap((end) => (end && 'host' in end ? [end] : []));
     return (
-      (part === undefined || isPart(channel.part, part)) &&
+      // A dump that is read through the relay would otherwise feed on itself.
+      (part === undefined ? channel.part !== 'remote' : isPart(channel.part, part)) &&
       (port === undefined || ends.some((end) => end.port === port)) &&
       (host === undefined ||
         channel.name?.toLowerCase() === host.toLowerCase() ||

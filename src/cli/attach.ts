@@ -1,5 +1,5 @@
-import { frame, NOT_RUNNING, readFrame, type Request, socketAddress } from '../console/protocol';
-import { readDataDir } from '../gateway/access';
+import { frame, NOT_RUNNING, readFrame, type Request } from '../console/protocol';
+import { consoleAddress, readDataDir } from '../gateway/access';
 import { Network } from '../net/network';
 import type { Socket } from '../net/socket';
 import { errorCode } from '../os/libc';
@@ -9,14 +9,21 @@ const LONGEST_FRAME = 256 * 1024 * 1024;
 
 export class NotRunning extends Error {}
 
-/** Connects to the gateway that runs with this file, and sends the request. */
-export async function attach(file: string, request: Request): Promise<Socket> {
+/** The configuration file of a gateway on this machine, or what reaches the console of another. */
+export type Target = string | (() => Promise<Socket>);
+
+/** Connects to a gateway's console, and sends the request. */
+export async function attach(target: Target, request: Request): Promise<Socket> {
+  const socket = await (typeof target === 'string' ? connectLocally(target) : target());
+  socket.send(frame('request', JSON.stringify(request)));
+  return socket;
+}
+
+async function connectLocally(file: string): Promise<Socket> {
   const dataDir = readDataDir(file);
   const net = new Network();
   try {
-    const socket = await net.connect(socketAddress(dataDir, net.scope));
-    socket.send(frame('request', JSON.stringify(request)));
-    return socket;
+    return await net.connect(consoleAddress(dataDir, net.scope));
   } catch (cause) {
     const code = errorCode(cause);
     if (code === 'EACCES') throw new Error(`only the owner of ${dataDir} may reach its gateway. Try sudo.`, { cause });
@@ -34,11 +41,11 @@ interface Listening {
 
 /** Resolves when the gateway has answered in full, and rejects with its complaint. */
 export async function ask(
-  file: string,
+  target: Target,
   request: Request,
   { output = print, progress, stop }: Listening = {},
 ): Promise<void> {
-  const socket = await attach(file, request);
+  const socket = await attach(target, request);
   void stop?.then(() => socket.send(frame('done')));
   try {
     for (;;) {

@@ -36,13 +36,14 @@ const COMMANDS: Record<string, Command> = {
     load: async () => (await import('./preview')).preview,
   },
   status: {
-    usage: 'status -c FILE [--json]',
+    usage: 'status -c FILE [NAME@DOMAIN] [--json]',
+    mostWords: 1,
     summary: 'Shows the health of the running gateway.',
     flags: { json: { type: 'boolean' } },
     load: async () => (await import('./console')).status,
   },
   console: {
-    usage: 'console -c FILE [COMMAND]',
+    usage: 'console -c FILE [NAME@DOMAIN] [COMMAND]',
     summary: "Opens the running gateway's console. It also reads piped commands.",
     mostWords: Infinity,
     load: async () => (await import('./console')).openConsole,
@@ -96,6 +97,24 @@ const COMMANDS: Record<string, Command> = {
     flags: { output: { type: 'string', short: 'o' } },
     mostWords: Infinity,
     load: async () => (await import('./cert')).cert,
+  },
+  id: {
+    usage: 'id -c FILE',
+    summary: "Prints this installation's public key for remote access, making it if needed.",
+    load: async () => (await import('./id')).id,
+  },
+  who: {
+    usage: 'who -c FILE [--json]',
+    summary: 'Shows which of the listed peers are online, and what they offer.',
+    flags: { json: { type: 'boolean' } },
+    load: async () => (await import('./who')).who,
+  },
+  connect: {
+    usage: 'connect -c FILE NAME@DOMAIN/SERVICE [--listen HOST:PORT] | --socks [HOST:PORT]',
+    summary: "Joins a local port, or standard input and output, to a named gateway's service; or is a SOCKS5 proxy.",
+    flags: { listen: { type: 'string' }, socks: { type: 'boolean' } },
+    mostWords: 1,
+    load: async () => (await import('./connect')).connect,
   },
   schema: {
     usage: 'schema',

@@ -1,5 +1,6 @@
 import { api } from '../api';
 import { consoleSocket, serialConsole } from '../console';
+import { remoteFront } from '../gateway/remote';
 import { Service } from '../gateway/service';
 import { messageOf } from '../log/printable';
 import type { Action } from './command';
@@ -8,7 +9,11 @@ export const run: Action = async ({ config, flags }) => {
   // Signals are caught before anything starts, so an early one still gets an orderly stop.
   const stopRequested = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   const consolePort = (flags.console as string | undefined) || undefined;
-  const service = new Service(config, { consolePort, gatewayFronts: [api], fronts: [consoleSocket, serialConsole] });
+  const service = new Service(config, {
+    consolePort,
+    gatewayFronts: [api],
+    fronts: [consoleSocket, serialConsole, remoteFront((host: Service) => host)],
+  });
   const crashed = new Promise<number>((resolve) =>
     process.on('uncaughtException', (error) => {
       const { log } = service.runtime;

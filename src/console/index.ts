@@ -1,7 +1,7 @@
+import { consoleAddress } from '../gateway/access';
 import type { Front } from '../gateway/fronts';
 import type { Service } from '../gateway/service';
 import { makeFolder } from '../os/files';
-import { socketAddress } from './protocol';
 
 const MOST_CLIENTS = 16;
 
@@ -13,7 +13,7 @@ export const consoleSocket: Front<Service> = {
     const { dataDir } = service.access;
     makeFolder(dataDir);
     await net.listen(
-      socketAddress(dataDir, scope),
+      consoleAddress(dataDir, scope),
       (socket) => {
         import('./server')
           .then(({ serveClient }) => serveClient(service, socket, scope))

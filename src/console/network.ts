@@ -1,4 +1,5 @@
 import { describePacket } from '../capture/text';
+import { running } from '../gateway/remote';
 import { partLabels, traffic, type TrafficQuery } from '../gateway/traffic';
 import { type Command, runningGateway } from './command';
 import { formatBytes, formatSeconds, table } from './layout';
@@ -46,6 +47,22 @@ export const networkCommands: Record<string, Command> = {
       return [
         ...table([['UPLINK', 'INTERFACE', 'STATE', 'USED', 'BY US', 'ROUND TRIP'], ...rows]),
         ...uplinks.flatMap(({ name, chosen }) => chosen.map(({ part, reason }) => `${part} chose ${name}: ${reason}`)),
+      ];
+    },
+  },
+  remote: {
+    summary: 'Our public key, the broker, and who is connected by name',
+    async run(service) {
+      const endpoint = running.get(service)?.endpoint;
+      const { publicKey } = endpoint?.key ?? (await import('../remote/key')).loadKey(service.access.dataDir);
+      if (!endpoint) return [`key: ${publicKey}`, 'Remote access is off.'];
+      const { health, problem } = endpoint.relay.supervisor;
+      const rows = endpoint.status().map(({ peer, instance, path, streams }) => [peer, instance, path, streams]);
+      return [
+        `key: ${publicKey}`,
+        `name: ${service.access.name}@${endpoint.settings.domain}, instance ${endpoint.instance}`,
+        `broker: ${problem ?? health}`,
+        ...(rows.length > 0 ? table([['PEER', 'INSTANCE', 'PATH', 'STREAMS'], ...rows]) : ['Nobody is connected.']),
       ];
     },
   },

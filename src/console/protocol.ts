@@ -1,9 +1,5 @@
-import { closeSync, openSync } from 'node:fs';
-import { join } from 'node:path';
 import type { ExportQuery } from '../gateway/export';
 import type { TrafficQuery } from '../gateway/traffic';
-import type { Scope } from '../loop/scope';
-import { type Address, LONGEST_PATH } from '../net/address';
 import type { Socket } from '../net/socket';
 
 // A client sends one frame, with a Request as JSON. After `terminal` both sides send plain bytes. Any other request is
@@ -26,7 +22,6 @@ type FrameKind = (typeof KINDS)[number];
 const HEAD = 5;
 /** How the complaint begins when there is only a console. */
 export const NOT_RUNNING = 'The gateway is not running';
-const SOCKET = 'console.sock';
 
 export function frame(kind: FrameKind, payload: string | Buffer = ''): Buffer {
   const bytes = Buffer.concat([Buffer.alloc(HEAD), Buffer.from(payload)]);
@@ -40,15 +35,6 @@ export async function readFrame(socket: Socket, longest: number, deadline?: numb
   const length = head.readUInt32BE(1);
   if (head[0] >= KINDS.length || length > longest) throw new Error("this is not the console's protocol");
   return [KINDS[head[0]], length > 0 ? await socket.readExactly(length, deadline) : Buffer.alloc(0)];
-}
-
-/** A folder whose path is too long for a socket's address is named by a descriptor, which `scope` keeps open. */
-export function socketAddress(dataDir: string, scope: Scope): Address {
-  const path = join(dataDir, SOCKET);
-  if (Buffer.byteLength(path) <= LONGEST_PATH) return { path };
-  const fd = openSync(dataDir, 'r');
-  scope.defer(() => closeSync(fd));
-  return { path: `/proc/self/fd/${fd}/${SOCKET}` };
 }
 
 export function portOf(

@@ -9,8 +9,10 @@ import type { Step } from '../filters/chain';
 import type { Filter } from '../filters/filter';
 import { formats } from '../formats';
 import type { Decoder, Format, Sink } from '../formats/format';
+import type { Address } from '../net/address';
 import { outputs } from '../outputs';
 import type { LiveOutput, Output } from '../outputs/output';
+import { checkName } from '../remote/name';
 import { sources } from '../sources';
 import type { Source } from '../sources/source';
 import {
@@ -215,14 +217,30 @@ export async function readConfiguration(root: ConfigNode, plugins: Plugins = {})
     readParts('sources', readSource),
     readParts('outputs', readOutput),
   ]);
-  return {
-    ...settings,
-    name: settings.name ?? defaultName(),
-    dataDir: settings.dataDir ?? defaultDataDir(),
-    sources,
-    outputs,
-    root,
-  };
+  const [name, dataDir] = [settings.name ?? defaultName(), settings.dataDir ?? defaultDataDir()];
+  const configuration = { ...settings, name, dataDir, sources, outputs, root };
+  checkRemote(configuration);
+  return configuration;
+}
+
+/** Where the API or the first OPC UA server listens, if there is one. */
+export function builtInAddress({ api, outputs }: Configuration, service: 'api' | 'opcua'): Address | undefined {
+  if (service === 'api') return api.enabled ? api.listen : undefined;
+  return outputs.find(({ type, enabled }) => enabled && type === 'opcua')?.options.listen as Address | undefined;
+}
+
+function checkRemote(configuration: Configuration): void {
+  const { remote, root, name } = configuration;
+  if (!remote) return;
+  reportAt(childOf(root, 'name'), () => checkName(name));
+  const services = childOf(childOf(root, 'remote'), 'services');
+  for (const [service, { to }] of remote.services) {
+    if ((to === 'api' || to === 'opcua') && !builtInAddress(configuration, to))
+      throw ConfigError.at(
+        childOf(services, service),
+        to === 'api' ? 'the API is switched off.' : 'there is no opcua output.',
+      );
+  }
 }
 
 /** Rejects with a ConfigError that lists every mistake. It opens no device and no port. */

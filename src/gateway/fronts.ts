@@ -2,7 +2,7 @@ import { Backoff } from '../loop/backoff';
 import type { Scope } from '../loop/scope';
 import type { Session } from '../net/session';
 import type { Runtime } from './runtime';
-import { Supervisor } from './supervisor';
+import { Supervisor } from '../net/supervisor';
 
 /** A way in for people and scripts, such as the HTTP API or the console. */
 export interface Front<Host> {
@@ -10,6 +10,8 @@ export interface Front<Host> {
   /** What of the configuration it depends on, or undefined if it is switched off. It restarts when that changes. */
   settings(host: Host): unknown;
   start(host: Host, session: Session): Promise<void>;
+  /** Called for a new configuration that does not restart it. */
+  refresh?(host: Host): void;
 }
 
 const RETRY_MS = [250, 5000] as const;
@@ -36,7 +38,7 @@ export class Fronts<Host> {
   private async updateOne(front: Front<Host>): Promise<void> {
     const settings = JSON.stringify(front.settings(this.host)) as string | undefined;
     const open = this.open.get(front);
-    if (open?.settings === settings) return;
+    if (open?.settings === settings) return front.refresh?.(this.host);
     await open?.scope.close();
     this.open.delete(front);
     if (settings === undefined) return;

@@ -18,7 +18,7 @@ import { PeerBook } from './peers';
 import type { Runtime } from './runtime';
 import { SourceRunner } from './source-runner';
 import { type Status, statusOf } from './status';
-import type { Supervisor, Surroundings } from './supervisor';
+import type { Supervisor, Surroundings } from '../net/supervisor';
 import { Turns } from './turns';
 
 type Runner = SourceRunner | OutputRunner | LiveRunner;

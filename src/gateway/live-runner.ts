@@ -9,7 +9,7 @@ import type { OutputConfig } from './configuration';
 import { FilterClock, TICK_MS } from './filter-clock';
 import type { LiveFeed } from './live';
 import type { Status } from './status';
-import { Supervisor, type Surroundings } from './supervisor';
+import { Supervisor, type Surroundings } from '../net/supervisor';
 
 interface Host {
   readonly live: LiveFeed;

@@ -1,4 +1,3 @@
-import { crc32 } from 'node:zlib';
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
 import type { Journal } from '../buffer/journal';
@@ -9,7 +8,6 @@ import type { Scope } from '../loop/scope';
 import { Network } from '../net/network';
 import { type Router, Routing } from '../net/router';
 import type { Session } from '../net/session';
-import { readSystemFile } from '../os/kernel';
 import type { Link, Output, OutputContext } from '../outputs/output';
 import { readingToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
@@ -19,10 +17,11 @@ import type { Configuration, OutputConfig } from './configuration';
 import { Delivery } from './delivery';
 import { Failover } from './failover';
 import { TICK_MS } from './filter-clock';
+import { identityOf } from './identity';
 import { PlainOutbox } from './outbox';
 import type { Peer, PeerBook } from './peers';
 import { StatefulOutbox } from './stateful-outbox';
-import { Supervisor, type Surroundings } from './supervisor';
+import { Supervisor, type Surroundings } from '../net/supervisor';
 
 /** A reading that upstream would never take. */
 export interface SetAside {
@@ -88,9 +87,9 @@ export class OutputRunner {
     this.delivery = delivery;
     around.scope.defer(buffer.onAppend(() => delivery.pump()));
 
-    // Two boards from one image share a host name, and a broker drops a client whose id is in use.
-    const hash = (...parts: unknown[]): string => crc32(parts.join('\0')).toString(36).padStart(7, '0');
-    const identity = hash(readSystemFile('/etc/machine-id'), gateway.dataDir) + hash(gateway.name, name);
+    const identity = identityOf(gateway.dataDir, gateway.name, name)
+      .map((half) => half.toString(36).padStart(7, '0'))
+      .join('');
     const context = { gateway: gateway.name, name, identity, probing: false, answered: () => delivery.pump() };
     this.contexts = Array.from({ length: failover.peers.length || 1 }, (_, peer) => ({ ...context, peer }));
     this.supervisor = new Supervisor(around, backoff, {

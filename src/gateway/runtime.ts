@@ -4,7 +4,7 @@ import { type LogSink, stderrSink } from '../log/sink';
 import type { Clock } from '../loop/clock';
 import { Scope } from '../loop/scope';
 import { Tap } from '../net/tap';
-import type { Surroundings } from './supervisor';
+import type { Surroundings } from '../net/supervisor';
 
 const LOG_SUMMARY_MS = 30_000;
 

@@ -7,6 +7,7 @@ import { pinOptions } from '../hardware/gpio/options';
 import { LEVELS } from '../log/sink';
 import { address, allow } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
+import { remoteOption } from '../remote/options';
 import { policyOption, uplinksOption } from '../uplinks/options';
 
 const enabled = boolean('False leaves it out').default(true);
@@ -45,6 +46,7 @@ export const gatewayOptions = {
     },
     'keep',
   ).default({}),
+  remote: remoteOption,
   uplinks: uplinksOption,
   policy: policyOption,
   led: group('A light that shows the health', pinOptions, 'pin').optional(),

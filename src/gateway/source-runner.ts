@@ -10,7 +10,7 @@ import type { SourceConfig } from './configuration';
 import { decodeInto } from './decoding';
 import { FilterClock, TICK_MS } from './filter-clock';
 import type { LiveFeed } from './live';
-import { Supervisor, type Surroundings } from './supervisor';
+import { Supervisor, type Surroundings } from '../net/supervisor';
 
 /** A device is looked for often, as what it sends before the port is open is gone. */
 const RETRY_MS = 500;

@@ -4,7 +4,7 @@ import { FilterChain, type Step } from '../filters/chain';
 import type { Reading } from '../reading/reading';
 import { FilterClock } from './filter-clock';
 import type { Outbox } from './outbox';
-import type { Surroundings } from './supervisor';
+import type { Surroundings } from '../net/supervisor';
 
 /** The filters' memories as they were at a position. The cursor moves there once all that came before is confirmed. */
 interface Checkpoint {

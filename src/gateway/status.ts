@@ -3,7 +3,7 @@ import type { Counters } from '../stats/counters';
 import type { LiveRunner } from './live-runner';
 import type { OutputRunner } from './output-runner';
 import type { SourceRunner } from './source-runner';
-import type { Health } from './supervisor';
+import type { Health } from '../net/supervisor';
 
 export interface PartStatus {
   readonly name: string;

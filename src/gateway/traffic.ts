@@ -10,8 +10,13 @@ export interface TrafficQuery extends Selection {
   readonly past?: 'recent' | 'disconnect';
 }
 
-export function partLabels({ configuration: { sources, outputs } }: Gateway): string[] {
-  return ['api', ...sources.map(({ name }) => `sources.${name}`), ...outputs.map(({ name }) => `outputs.${name}`)];
+export function partLabels({ configuration: { sources, outputs, remote } }: Gateway): string[] {
+  return [
+    'api',
+    ...(remote ? ['remote'] : []),
+    ...sources.map(({ name }) => `sources.${name}`),
+    ...outputs.map(({ name }) => `outputs.${name}`),
+  ];
 }
 
 /** The packets that were kept, or a way to follow those to come. Throws for a query that can give nothing. */

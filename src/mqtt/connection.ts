@@ -8,6 +8,7 @@ import { timedOut } from '../net/socket';
 import { errorCode } from '../os/libc';
 import type { BrokerSettings, Endpoint } from './broker';
 import { FrameSplitter } from './frames';
+import { type Message, readPublish } from './message';
 import { Publisher } from './publisher';
 import { openTransport, type Transport } from './transport';
 import { Watchdog } from './watchdog';
@@ -22,9 +23,11 @@ export interface ConnectionSettings extends BrokerSettings {
   readonly will?: { readonly topic: string; readonly payload: string };
   /** Called when answers have come. */
   answered(): void;
+  /** Takes what its subscriptions bring. */
+  received?(message: Message): void;
 }
 
-const [CONNACK, PUBACK, PINGRESP] = [0x20, 0x40, 0xd0];
+const [CONNACK, PUBLISH, PUBACK, PINGRESP] = [0x20, 0x30, 0x40, 0xd0];
 /** MQTT 5.0, 2.1.4. */
 const LARGEST_PACKET = 268_435_455;
 const LARGEST_INCOMING = 1024 * 1024;
@@ -52,6 +55,8 @@ export class MqttConnection {
   /** Whether anything was written since TCP was last made to acknowledge at once. */
   private wrote = false;
   private lowWater = 1;
+  private subscribed = false;
+  private posting = false;
 
   private constructor(
     private readonly scope: Scope,
@@ -68,15 +73,24 @@ export class MqttConnection {
       },
     });
     let greeted = false;
-    const splitter = new FrameSplitter(LARGEST_INCOMING, (bytes, start, body, end) => {
-      const type = bytes[start];
-      if (type === PUBACK || type === PINGRESP) return this.takeAnswer(type, bytes, body, end);
-      if (type === CONNACK && version === 5 && end - body === 2)
-        throw new NotVersion5('the broker does not speak MQTT 5');
-      greeted ||= type === CONNACK;
-      if (!greeted) throw new Error('the peer does not speak MQTT');
-      stream.push(bytes.subarray(start, end));
-    });
+    const splitter = new FrameSplitter(
+      LARGEST_INCOMING,
+      (bytes, start, body, end) => {
+        const type = bytes[start];
+        if (type === PUBACK || type === PINGRESP) return this.takeAnswer(type, bytes, body, end);
+        if (type === CONNACK && version === 5 && end - body === 2)
+          throw new NotVersion5('the broker does not speak MQTT 5');
+        greeted ||= type === CONNACK;
+        if (!greeted) throw new Error('the peer does not speak MQTT');
+        if ((type & 0xf0) === PUBLISH)
+          return settings.received?.(readPublish(version, type, bytes.subarray(body, end), false));
+        stream.push(bytes.subarray(start, end));
+      },
+      (type, head) => {
+        if (!greeted || (type & 0xf0) !== PUBLISH) throw new Error('the peer does not speak MQTT');
+        settings.received?.(readPublish(version, type, head, true));
+      },
+    );
     transport.onData((bytes) => {
       splitter.push(bytes);
       if (this.watchdog) this.afterAnswers();
@@ -112,6 +126,31 @@ export class MqttConnection {
 
   get closed(): Promise<unknown> {
     return this.transport.socket.closed;
+  }
+
+  /** Rejects if the broker refuses one of them. */
+  async subscribe(filters: readonly string[], qos: 0 | 1): Promise<void> {
+    this.subscribed = true;
+    const { timeout } = this.settings;
+    const { socket } = this.transport;
+    const cancel = this.scope.after(timeout, () => socket.reset(timedOut('subscribing', timeout)));
+    const codes = await new Promise<readonly unknown[] | undefined>((resolve, reject) => {
+      this.client.subscribe([...filters], { qos }, (_, __, answer) => resolve(answer?.granted));
+      void socket.closed.then((error) => reject(error ?? hangUp('the broker closed the connection')));
+    }).finally(cancel);
+    const refused = filters.find((_, index) => !((codes?.[index] as number) < 0x80));
+    if (refused !== undefined) throw new Error(`the broker refuses a subscription to ${refused}`);
+  }
+
+  /** Publishes at QoS 0, together with whatever else is posted before the event loop turns. */
+  post(topic: string, payload: Buffer): void {
+    this.publisher.publish(Buffer.from(topic), payload, false);
+    if (this.posting) return;
+    this.posting = true;
+    queueMicrotask(() => {
+      this.posting = false;
+      this.publisher.flush();
+    });
   }
 
   ping(): Promise<void> {
@@ -196,7 +235,7 @@ export class MqttConnection {
     this.wrote = false;
     this.settings.answered();
     // Having written, our TCP delays its acknowledgements by 40 ms, and Mosquitto holds further answers back for them.
-    if (wrote && !this.wrote && publisher.inFlight > 0) this.transport.socket.acknowledge();
+    if (this.subscribed || (wrote && !this.wrote && publisher.inFlight > 0)) this.transport.socket.acknowledge();
     // Waking for each answer takes four times the CPU. With a full window there are plenty to wait for.
     this.wakeAfter(publisher.hasRoom ? 1 : PUBACK_BYTES * Math.floor(publisher.inFlight / 6) || 1);
   }

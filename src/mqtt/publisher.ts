@@ -13,7 +13,7 @@ const REFUSALS: Partial<Record<number, string>> = {
   0x95: 'packet too large',
   0x99: 'payload format invalid',
 };
-const [PUBLISH_QOS_1, RETAIN] = [0x32, 0x01];
+const [PUBLISH, QOS_1, RETAIN] = [0x30, 0x02, 0x01];
 
 const LAST_PACKET_ID = 0xffff;
 const MOST_BYTES_IN_FLIGHT = 1024 * 1024;
@@ -54,27 +54,31 @@ export class Publisher {
     return 1 + lengthOfLength(remaining) + remaining;
   }
 
-  publish(topic: Buffer, payload: Buffer, retain: boolean, answer: Answer): void {
+  /** With nobody to `answer`, it goes at QoS 0. */
+  publish(topic: Buffer, payload: Buffer, retain: boolean, answer?: Answer): void {
     const bytes = this.sizeOf(topic, payload.length);
     if (this.end + bytes > this.slab.length) {
       this.flush();
       this.slab = Buffer.allocUnsafeSlow(Math.max(bytes, SLAB));
       this.start = this.end = 0;
     }
-    do this.lastId = (this.lastId % LAST_PACKET_ID) + 1;
-    while (this.flights.has(this.lastId));
-    this.flights.set(this.lastId, { answer, bytes });
-    this.bytesInFlight += bytes;
+    if (answer) {
+      do this.lastId = (this.lastId % LAST_PACKET_ID) + 1;
+      while (this.flights.has(this.lastId));
+      this.flights.set(this.lastId, { answer, bytes });
+      this.bytesInFlight += bytes;
+    }
 
     const { slab } = this;
     let at = this.end;
-    slab[at++] = retain ? PUBLISH_QOS_1 | RETAIN : PUBLISH_QOS_1;
-    let remaining = this.remaining(topic, payload.length);
+    slab[at++] = PUBLISH | (answer ? QOS_1 : 0) | (retain ? RETAIN : 0);
+    let remaining = this.remaining(topic, payload.length) - (answer ? 0 : 2);
     for (; remaining > 127; remaining >>= 7) slab[at++] = remaining | 128;
     slab[at++] = remaining;
     at = slab.writeUInt16BE(topic.length, at);
     slab.set(topic, at);
-    at = slab.writeUInt16BE(this.lastId, at + topic.length);
+    at += topic.length;
+    if (answer) at = slab.writeUInt16BE(this.lastId, at);
     // No properties.
     if (this.version === 5) slab[at++] = 0;
     slab.set(payload, at);

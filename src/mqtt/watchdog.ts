@@ -18,6 +18,7 @@ export interface Watched {
  */
 export class Watchdog {
   private quietTicks = 0;
+  private unansweredTicks = 0;
   private owedTicks = 0;
   private sentBytes = 0;
   private queued = 0;
@@ -37,7 +38,7 @@ export class Watchdog {
   }
 
   answered(): void {
-    this.owedTicks = 0;
+    this.owedTicks = this.unansweredTicks = 0;
   }
 
   private tick(): void {
@@ -53,6 +54,9 @@ export class Watchdog {
       link.socket.reset(
         Object.assign(new Error(`no answer from the broker for ${this.timeout / 1000} s`), { code: 'ETIMEDOUT' }),
       );
-    } else if (++this.quietTicks * TICK_MS >= this.keepalive) link.ping();
+    } else if (Math.max(++this.quietTicks, owed ? 0 : ++this.unansweredTicks) * TICK_MS >= this.keepalive) {
+      // Sending at QoS 0 keeps the broker content, but proves nothing to us.
+      link.ping();
+    }
   }
 }

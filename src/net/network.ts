@@ -150,6 +150,11 @@ export class Network {
     return this.announce({ part: this.part, transport: 'serial', remote: { path }, protocol }, port);
   }
 
+  /** The same for a stream to a named endpoint. It may hold anything, so it is never dumped. */
+  carry(stream: Duplex, name: string, accepted: boolean): Socket {
+    return this.announce({ part: this.part, transport: 'remote', name, accepted, protocol: 'hidden' }, stream);
+  }
+
   private plan(destination: Address, intent: Intent | undefined, idle: readonly Socket[] = []): Plan | undefined {
     if (!intent || 'path' in destination || classifyAddress(destination) === 'loopback') return undefined;
     const connected = idle.flatMap(({ channel }) => channel.uplink ?? []);
@@ -198,7 +203,7 @@ export class Network {
   }
 
   private announce(channel: Channel, stream: Duplex, raw?: net.Socket): Socket {
-    const { drop, delay }: Verdict = this.tap.pass({ type: 'connect', channel });
+    const { drop, delay }: Verdict = this.tap.pass({ type: channel.accepted ? 'accept' : 'connect', channel });
     const socket = new Socket(this.scope, this.tap, channel, stream, raw, delay);
     if (!drop) return socket;
     socket.reset(dropped());

@@ -85,6 +85,11 @@ export class Socket {
     return readableEnded ? 'read-closed' : writableEnded ? 'write-closed' : 'open';
   }
 
+  /** Whether all that the peer sent has been read, up to an orderly end. */
+  get finished(): boolean {
+    return this.stream.readableEnded;
+  }
+
   /** Bytes that have been sent but have not reached the peer's machine, as far as TCP knows. */
   get unacknowledged(): number {
     let bytes = this.stream.writableLength;

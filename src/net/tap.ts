@@ -7,7 +7,7 @@ export type Protocol = 'mqtt' | 'mqtt5' | 'http' | 'opcua' | 'hidden';
 export interface Channel {
   /** The part that owns it, such as `outputs.cloud`. */
   readonly part: string;
-  readonly transport: 'tcp' | 'tls' | 'udp' | 'unix' | 'serial';
+  readonly transport: 'tcp' | 'tls' | 'udp' | 'unix' | 'serial' | 'remote';
   readonly local?: Address;
   readonly remote?: Address;
   /** The other end made the connection. */

@@ -4,6 +4,7 @@ import {
   fchownSync,
   fsyncSync,
   lchownSync,
+  linkSync,
   mkdirSync,
   openSync,
   renameSync,
@@ -72,15 +73,33 @@ function handOver(path: string, change: (uid: number, gid: number) => void): voi
 /** Writes a file for its owner alone. A power cut leaves the old content or the new. */
 export function replaceFile(path: string, content: string | Buffer): void {
   const draft = `${path}.new`;
+  writeDraft(draft, content);
+  renameSync(draft, path);
+  syncPath(dirname(path));
+}
+
+/** Likewise, but a file that is there stays, also one that another process is making. */
+export function createFile(path: string, content: string | Buffer): void {
+  const draft = `${path}.${process.pid}`;
+  writeDraft(draft, content);
+  try {
+    linkSync(draft, path);
+  } catch (error) {
+    // FAT has no links.
+    if (errorCode(error) !== 'EEXIST') renameSync(draft, path);
+  }
+  rmSync(draft, { force: true });
+  syncPath(dirname(path));
+}
+
+function writeDraft(draft: string, content: string | Buffer): void {
   rmSync(draft, { force: true });
   const fd = openSync(draft, 'wx', 0o600);
   try {
-    handOver(path, (uid, gid) => fchownSync(fd, uid, gid));
+    handOver(draft, (uid, gid) => fchownSync(fd, uid, gid));
     writeFileSync(fd, content);
     fsyncSync(fd);
   } finally {
     closeSync(fd);
   }
-  renameSync(draft, path);
-  syncPath(dirname(path));
 }

@@ -4,6 +4,7 @@ const { owning } = require('../support/owner');
 const { installNodeRed, nodeRed, tidegate } = require('./contenders');
 const { latency, latencyWhileDraining } = require('./latency');
 const { serving, subscribed } = require('./opcua');
+const { remote, sharedModem } = require('./remote');
 const { backlog, trickle } = require('./storage');
 const { brokerLimit, throughput } = require('./throughput');
 
@@ -76,6 +77,11 @@ const SECTIONS = {
       Math.min(RUNS, 3),
     );
     await medians({ 'Tidegate as server': serving }, 1);
+  },
+  async remote() {
+    if (process.getuid() !== 0) return console.log('Skipped: it needs root, to make network namespaces.');
+    await medians({ direct: (t) => remote(t, 'ordinary'), relayed: (t) => remote(t, 'symmetric') });
+    return medians({ 'relayed through a modem': sharedModem }, 1);
   },
   async card() {
     if (process.getuid() !== 0) return console.log('Skipped: it needs root, to mount a loop device.');

@@ -2,9 +2,9 @@ import type { Logger } from '../log/logger';
 import { messageOf } from '../log/printable';
 import type { Backoff } from '../loop/backoff';
 import type { Scope } from '../loop/scope';
-import { Network } from '../net/network';
-import type { Session } from '../net/session';
-import type { Tap } from '../net/tap';
+import { Network } from './network';
+import type { Session } from './session';
+import type { Tap } from './tap';
 
 export type Health = 'starting' | 'up' | 'down';
 

@@ -1,0 +1,99 @@
+import { Backoff } from '../loop/backoff';
+import { MqttConnection } from '../mqtt/connection';
+import type { Message } from '../mqtt/message';
+import { Network } from '../net/network';
+import { type Router, Routing } from '../net/router';
+import type { Session } from '../net/session';
+import { Supervisor, type Surroundings } from '../net/supervisor';
+import type { EndpointSettings } from './options';
+
+/** One running endpoint of a name. */
+export interface Party {
+  readonly name: string;
+  readonly instance: string;
+}
+
+/** In place of an instance: every one of that name. */
+export const ANY = 'any';
+
+export interface RelayEvents {
+  received(from: Party, packet: Buffer): void;
+  connected(): void;
+}
+
+const PREFIX = 'tidegate-remote';
+const RETRY_MS = [250, 10_000] as const;
+const LONGEST_TOPIC = 2048;
+
+const levels = ({ name, instance }: Party): string => `${encodeURIComponent(name)}/${instance}`;
+
+/** Carries packets through the broker, at QoS 0 and on a connection of its own, so readings never wait behind them. */
+export class Relay {
+  readonly supervisor: Supervisor;
+  private connection: MqttConnection | undefined;
+  private doubting = false;
+
+  constructor(
+    around: Surroundings,
+    private readonly own: Party,
+    private readonly settings: EndpointSettings,
+    private readonly router: () => Router | undefined,
+    private readonly events: RelayEvents,
+  ) {
+    const part = {
+      start: (session: Session) => this.connect(session),
+      ended: () => void (this.connection = undefined),
+    };
+    this.supervisor = new Supervisor(around, new Backoff(...RETRY_MS), part);
+  }
+
+  /** While the broker is away, the packet is lost. */
+  send(to: Party, packet: Buffer): void {
+    this.connection?.post(`${PREFIX}/${this.settings.domain}/${levels(to)}/${levels(this.own)}`, packet);
+  }
+
+  /** Has a link that swallows bytes noticed now, and not at the next keepalive. */
+  doubt(): void {
+    if (this.doubting || !this.connection) return;
+    this.doubting = true;
+    void this.connection.ping().then(() => (this.doubting = false));
+  }
+
+  private async connect(given: Session): Promise<void> {
+    const { settings, own } = this;
+    const { scope, net } = given;
+    const router = this.router();
+    const routing = router && new Routing(router, scope, false, () => this.supervisor.renew());
+    const connection = await MqttConnection.open(
+      { ...given, net: new Network(scope, net.tap, net.part, routing) },
+      {
+        ...settings,
+        endpoint: settings.broker,
+        clientId: `tidegate-r${own.instance}`,
+        intent: { category: 'control', resilience: 'tolerant' },
+        window: 1,
+        answered: () => {},
+        received: (message) => this.take(message),
+      },
+    );
+    scope.defer(() => connection.close());
+    const inboxes = [own.instance, ANY].map(
+      (instance) => `${PREFIX}/${settings.domain}/${levels({ ...own, instance })}/+/+`,
+    );
+    await connection.subscribe(inboxes, 0);
+    [this.connection, this.doubting] = [connection, false];
+    this.events.connected();
+  }
+
+  private take({ topic, payload, retained }: Message): void {
+    const [, name, instance] = /\/([\w%.~!*'()-]+)\/([\da-f]{1,32})$/.exec(topic.slice(0, LONGEST_TOPIC)) ?? [];
+    if (retained || !payload || instance === undefined) return;
+    let from: Party;
+    try {
+      from = { name: decodeURIComponent(name), instance };
+    } catch {
+      return;
+    }
+    this.events.received(from, payload);
+  }
+}

@@ -1,0 +1,117 @@
+const { writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { setImmediate: turn } = require('node:timers/promises');
+const fc = require('fast-check');
+const t = require('tap');
+const { Scope, remoteKey } = require('../../dist');
+const { encodeFrame, frameReader } = require('../../dist/remote/frame');
+const { addressOfHost, parseRemoteAddress } = require('../../dist/remote/name');
+const { decodePacket, encodePacket } = require('../../dist/remote/packet');
+const { Pipe } = require('../../dist/remote/pipe');
+const { ManualClock } = require('../support/clock');
+const { configure } = require('../support/configure');
+const { temporaryFolder } = require('../support/resources');
+const { holds, same } = require('../support/values');
+const { range } = require('../support/wait');
+
+const bytes = fc.uint8Array({ maxLength: 60 }).map((all) => Buffer.from(all));
+
+t.test('packets and frames', async (t) => {
+  const [link, number] = ['0123456789abcdef01234567', fc.integer({ min: 0, max: 2 ** 48 - 1 })];
+  holds(t, 'data comes back as it went', [number, number, bytes], (offset, stamp, bytes) => {
+    const body = { kind: 'data', offset, stamp, bytes };
+    same(decodePacket(encodePacket(link, body)), { link, body });
+  });
+  holds(t, 'what is read can be written again', [fc.nat(8), bytes], (kind, rest) => {
+    const packet = decodePacket(Buffer.of(kind, ...rest));
+    if (packet && packet.body.kind !== 'call') same(decodePacket(encodePacket(packet.link, packet.body)), packet);
+  });
+  const frames = fc.array(fc.tuple(fc.constantFrom('data', 'end', 'hello'), fc.nat(), bytes));
+  holds(t, 'frames come out alike however they are split', [frames, fc.integer({ min: 1, max: 99 })], (given, step) => {
+    const [all, got] = [Buffer.concat(given.map((frame) => encodeFrame(...frame))), []];
+    const push = frameReader((...frame) => got.push(frame));
+    for (let at = 0; at < all.length; at += step) push(all.subarray(at, at + step));
+    same(got, given);
+  });
+});
+
+/** Two pipes on a manual clock. `delays(path, body, now)` gives when each copy of a packet arrives. */
+async function transfer(length, delays, meddle = () => {}) {
+  const clock = new ManualClock();
+  const scope = Scope.root(clock);
+  const events = { lost: () => t.fail('it gave up'), moved() {}, stalled() {} };
+  const sender = (to, path) => (body) => {
+    for (const delay of delays(path, body, clock.monotonic())) scope.after(delay, () => ends[to].receive(body, path));
+  };
+  const ends = [0, 1].map((end) => new Pipe(scope, sender(1 - end, 'relayed'), 300_000, events));
+  const data = Buffer.from(range(length).map((index) => (index * index) % 251));
+  const got = [];
+  ends[1].stream.on('data', (chunk) => got.push(chunk));
+  for (let at = 0; at < length; at += 7001) ends[0].stream.write(data.subarray(at, at + 7001));
+  let done = false;
+  ends[0].stream.write(Buffer.of(0), () => ends[0].drained().then(() => (done = true)));
+  const began = clock.monotonic();
+  while (!done) {
+    meddle((end, open) => ends[end].setDirect(open ? sender(1 - end, 'direct') : undefined));
+    clock.advance(20);
+    await turn();
+  }
+  await scope.close();
+  return { whole: Buffer.concat(got).equals(Buffer.concat([data, Buffer.of(0)])), ms: clock.monotonic() - began };
+}
+
+t.test('a pipe loses and repeats no byte, whatever its paths do', async (t) => {
+  for (const seed of range(12)) {
+    const draws = fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: 997 });
+    let drawn = 0;
+    const draw = () => draws[drawn++ % draws.length];
+    const { whole } = await transfer(
+      150_000,
+      () => range([0, 1, 1, 1, 1, 1, 1, 2][draw() % 8]).map(() => draw() % 60),
+      (setDirect) => draw() < 40 && setDirect(draw() % 2, draw() < 600),
+    );
+    t.ok(whole, `seed ${seed}`);
+  }
+});
+
+t.test('on a modem it fills the link, and keeps the queue that readings share short', async (t) => {
+  const bytesEachMs = 16;
+  let [freeAt, waits] = [0, []];
+  const { whole, ms } = await transfer(600_000, (_, { bytes }, now) => {
+    if (!bytes) return [150];
+    waits.push(Math.max(0, freeAt - now));
+    freeAt = Math.max(freeAt, now) + (bytes.length + 150) / bytesEachMs;
+    return [freeAt - now + 150];
+  });
+  t.ok(whole && ms < 1.25 * (600_000 / bytesEachMs), `${ms} ms`);
+  t.ok(Math.max(...waits) < 1500 && Math.max(...waits.slice(50)) < 500, `${Math.max(...waits.slice(50))} ms`);
+});
+
+t.test('names', async (t) => {
+  t.same(parseRemoteAddress('a b@c/d#0f'), { name: 'a b', domain: 'c', service: 'd', instance: '0f' });
+  for (const text of ['a@c', 'a/d', '@c/d', 'a@c/d/e']) t.throws(() => parseRemoteAddress(text), /NAME@DOMAIN/, text);
+  const host = (text) => addressOfHost(text, 22, 'x.org', ['B', 'a.B']);
+  t.match(host('a.b.x.org.'), { name: 'a.B', service: ':22' });
+  t.match(host('ssh.b.x.org'), { name: 'B', service: 'ssh' });
+  t.throws(() => host('ab.x.org'), /no listed peer/);
+});
+
+t.test('a key lasts, and one that is damaged is not replaced', async (t) => {
+  const folder = join(temporaryFolder(t), 'new');
+  t.equal(await remoteKey(folder), await remoteKey(folder));
+  writeFileSync(join(folder, 'remote-key.pem'), '');
+  await t.rejects(remoteKey(folder), /holds no Ed25519 key/);
+});
+
+t.test('mistakes in "remote" are named', async (t) => {
+  const remote = (more, top) => configure({ ...top, remote: { broker: 'mqtt://127.0.0.1', ...more } });
+  t.match((await remote({ stun: 'stun:stun.example.com' })).remote.stun, { host: 'stun.example.com', port: 3478 });
+  t.equal((await remote()).remote.stun, undefined);
+  await t.rejects(remote({ peers: { a: 'abc' } }), /peers.a: expected the line that "tidegate id" prints/);
+  await t.rejects(remote({ domain: 'a/#' }), /domain: "a\/#" must be/);
+  await t.rejects(remote({ services: { x: 'consol' } }), /Did you mean "console"/);
+  await t.rejects(remote({ services: { 'x y': 'api' } }), /"x y" must be/);
+  await t.rejects(remote({ services: { x: 'opcua' } }), /no opcua output/);
+  await t.rejects(remote({ services: { x: 'api' } }, { api: { enabled: false } }), /API is switched off/);
+  await t.rejects(remote({ password: 'p' }), /needs a "username"/);
+});
