@@ -89,7 +89,7 @@ export class Link {
     });
     this.pipe = new Pipe(scope, (body) => this.relay(body), patience, {
       lost: () => this.destroy(timedOut(`waiting for a path to ${terms.peer}`, patience)),
-      moved: (path) => host.log.info(`the path to "${terms.peer}" is now ${path}`),
+      moved: (path) => this.cause ?? host.log.info(`the path to "${terms.peer}" is now ${path}`),
       stalled: () => host.relay.doubt(),
     });
     scope.defer(() => this.destroy(reset('remote access has stopped')));

@@ -10,6 +10,7 @@ const COMMON = {
   output: settings.outputOptions,
   delivery: settings.deliveryOptions,
   filter: settings.filterOptions,
+  remote: settings.gatewayOptions.remote.declared.fields,
   network: require('../../dist/image/network').networkOptions,
 };
 
@@ -25,6 +26,8 @@ function rowsOf(options, prefix = '') {
         ? ''
         : `\`${fallback}\``;
     const row = `| \`${prefix}${name}\` | ${type}${secret ? ', secret' : ''} | ${shown} | ${description} |`;
+    // These have a table on their own page.
+    if (prefix === '' && name === 'remote') return [row];
     return [row, ...(fields ? rowsOf(fields, `${prefix}${name}${{ list: '[]', names: '.NAME' }[type] ?? ''}.`) : [])];
   });
 }

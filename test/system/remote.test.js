@@ -195,7 +195,7 @@ t.test('the library', async (t) => {
     t.equal(`${await near.readExactly(5)}`, 'still');
     const count = (kind) =>
       seen.filter(({ topic, body }) => topic.includes('plant/flood/') && body.kind === kind).length;
-    await until('the flood has been answered', () => count('answer') >= 20 && count('answer') - count('reset') <= 8);
+    await until('only 8 callers are left waiting', () => count('reset') > 0 && count('answer') - count('reset') === 8);
     const most = 20 * (2 + Math.floor((performance.now() - began) / 1000));
     t.ok(count('answer') <= most && count('unlisted') <= most);
   });
