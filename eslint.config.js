@@ -8,7 +8,7 @@ const rows = [
   ['reading', 'loop', 'log', 'config'],
   ['net', 'hardware', 'buffer', 'stats', 'formats', 'filters'],
   ['certificates'],
-  ['mqtt', 'http', 'opcua', 'uplinks'],
+  ['mqtt', 'http', 'opcua', 'modbus', 'uplinks'],
   ['sources', 'outputs', 'capture', 'remote'],
   ['gateway'],
   ['console', 'api'],

@@ -69,7 +69,14 @@ export const browse: Action = async (invocation) => {
   const { scope, log, tap } = runtime.surround('browse');
   let fail: (error: unknown) => void = () => {};
   const failed = new Promise<never>((_, reject) => (fail = reject));
-  const session = { scope, log, net: new Network(scope, tap), dataDir: readAccess(config).dataDir, fail };
+  const session = {
+    scope,
+    log,
+    net: new Network(scope, tap),
+    dataDir: readAccess(config).dataDir,
+    fail,
+    complain: () => {},
+  };
   const work = async (): Promise<string[]> => {
     // With nothing to protect, and no mode asked for, a look needs no certificates to be exchanged first.
     const casual = words[0].includes(':') && !flags.mode && !flags.policy && !flags.user;

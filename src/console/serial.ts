@@ -57,8 +57,7 @@ export async function serveSerial(service: Service, session: Session): Promise<v
   const { scope, net } = session;
   const settings = { ...LINE, path: service.consolePort as string, baud: service.access.console.baud };
   const port = net.serial(
-    await openSerial(scope, { ...settings, dtr: undefined, rts: undefined }),
-    settings.path,
+    ...(await openSerial(scope, { ...settings, usb: undefined, dtr: undefined, rts: undefined })),
     'hidden',
   );
   void port.closed.then((error) => session.fail(error ?? new Error('the port closed')));

@@ -11,6 +11,7 @@ import { networkCommands } from './network';
 import { pipelineCommands } from './pipeline';
 import { setupCommands } from './setup';
 import type { Terminal } from './terminal';
+import { writeCommands } from './write';
 
 const HISTORY_LENGTH = 100;
 const LEAVING = ['exit', 'logout', 'quit'];
@@ -22,6 +23,7 @@ const COMMANDS: Record<string, Command> = {
   ...logCommands,
   ...machineCommands,
   ...setupCommands,
+  ...writeCommands,
   help: {
     argument: '[COMMAND]',
     summary: 'This list',

@@ -19,6 +19,8 @@ export interface Decoder {
   align(): void;
   /** The input is complete. */
   end(): void;
+  /** Takes a message that is whole in itself, where that is not the same as `push` and `end`. */
+  message?(bytes: Buffer): void;
 }
 
 export interface Format<O extends Options = Options> extends Plugin<O> {

@@ -9,12 +9,11 @@ import type { Step } from '../filters/chain';
 import type { Filter } from '../filters/filter';
 import { formats } from '../formats';
 import type { Decoder, Format, Sink } from '../formats/format';
-import type { Address } from '../net/address';
 import { outputs } from '../outputs';
 import type { LiveOutput, Output } from '../outputs/output';
-import { checkName } from '../remote/name';
 import { sources } from '../sources';
 import type { Source } from '../sources/source';
+import { checkAcrossSections } from './cross-checks';
 import {
   DEFAULT_FORMAT,
   defaultDataDir,
@@ -135,7 +134,8 @@ async function readSteps(part: ConfigNode, plugins: Plugins): Promise<Step[]> {
 async function readSource(name: string, node: ConfigNode, plugins: Plugins): Promise<SourceConfig> {
   const { type, plugin } = await loadPlugin(extend(sources, plugins.sources), node, 'type');
   const format = plugin.decodes
-    ? (await loadPlugin(extend(formats, plugins.formats), node, 'format', DEFAULT_FORMAT)).plugin
+    ? (await loadPlugin(extend(formats, plugins.formats), node, 'format', plugin.defaultFormat ?? DEFAULT_FORMAT))
+        .plugin
     : undefined;
   const [options, steps] = await collect([
     later(() =>
@@ -219,28 +219,8 @@ export async function readConfiguration(root: ConfigNode, plugins: Plugins = {})
   ]);
   const [name, dataDir] = [settings.name ?? defaultName(), settings.dataDir ?? defaultDataDir()];
   const configuration = { ...settings, name, dataDir, sources, outputs, root };
-  checkRemote(configuration);
+  checkAcrossSections(configuration);
   return configuration;
-}
-
-/** Where the API or the first OPC UA server listens, if there is one. */
-export function builtInAddress({ api, outputs }: Configuration, service: 'api' | 'opcua'): Address | undefined {
-  if (service === 'api') return api.enabled ? api.listen : undefined;
-  return outputs.find(({ type, enabled }) => enabled && type === 'opcua')?.options.listen as Address | undefined;
-}
-
-function checkRemote(configuration: Configuration): void {
-  const { remote, root, name } = configuration;
-  if (!remote) return;
-  reportAt(childOf(root, 'name'), () => checkName(name));
-  const services = childOf(childOf(root, 'remote'), 'services');
-  for (const [service, { to }] of remote.services) {
-    if ((to === 'api' || to === 'opcua') && !builtInAddress(configuration, to))
-      throw ConfigError.at(
-        childOf(services, service),
-        to === 'api' ? 'the API is switched off.' : 'there is no opcua output.',
-      );
-  }
 }
 
 /** Rejects with a ConfigError that lists every mistake. It opens no device and no port. */

@@ -29,3 +29,23 @@ export function decodeInto(config: SourceConfig, intake: Inlet): Decoder {
     align: () => decoder.align(),
   };
 }
+
+/** A source's format, for messages that are each whole and may each be of another asset. */
+export function messageDecoder(config: SourceConfig, intake: Inlet): (bytes: Buffer, asset: string) => Reading[] {
+  if (!config.createDecoder) throw new Error(`a source of type ${config.type} has no format`);
+  let current = { asset: '', arrived: 0, found: [] as Reading[] };
+  const decoder = config.createDecoder({
+    reading: (layout, values, timestamp) =>
+      current.found.push(new Reading(current.asset, layout, values, current.arrived, timestamp)),
+    discard: (reason) => intake.discard(`"${current.asset}": ${reason}`),
+  });
+  return (bytes, asset) => {
+    current = { asset, arrived: intake.now(), found: [] };
+    if (decoder.message) decoder.message(bytes);
+    else {
+      decoder.push(bytes);
+      decoder.end();
+    }
+    return current.found;
+  };
+}

@@ -7,6 +7,7 @@ import { childOf } from '../config/option';
 import { fingerprint } from '../config/node';
 import { messageOf } from '../log/printable';
 import type { Scope } from '../loop/scope';
+import type { Write } from '../sources/source';
 import { type HistoryRow, Statistics } from '../stats/statistics';
 import type { Uplinks } from '../uplinks/uplinks';
 import type { Configuration } from './configuration';
@@ -20,6 +21,7 @@ import { SourceRunner } from './source-runner';
 import { type Status, statusOf } from './status';
 import type { Supervisor, Surroundings } from '../net/supervisor';
 import { Turns } from './turns';
+import type { WriteBack } from './write-back';
 
 type Runner = SourceRunner | OutputRunner | LiveRunner;
 
@@ -35,12 +37,28 @@ const led: Front<Gateway> = {
     (await import('./led')).blink(gateway.configuration.led as PinSettings, () => gateway.status().health, session),
 };
 
+const writeBack: Front<Gateway> = {
+  name: 'writeBack',
+  settings: ({ configuration: { writeBack, root, name } }) =>
+    writeBack && [name, fingerprint(childOf(root, 'writeBack'))],
+  async start(gateway, { scope, net, log, dataDir }) {
+    const { writeBack: settings, name } = gateway.configuration;
+    if (!settings) return;
+    const around = { label: net.part, scope, tap: net.tap, log, dataDir };
+    const running = (gateway.writeBack = new (await import('./write-back')).WriteBack(settings, around, gateway));
+    scope.defer(() => void (gateway.writeBack = undefined));
+    if (!settings.broker) return;
+    (await import('./write-commands')).listenForCommands(running, settings.broker, name, around, () => gateway.uplinks);
+  },
+};
+
 /** A running gateway. */
 export class Gateway {
   readonly statistics: Statistics;
   readonly live = new LiveFeed();
   readonly peers: PeerBook;
-  /** These two are absent unless they are configured. */
+  /** These three are absent unless they are configured. */
+  writeBack: WriteBack | undefined;
   uplinks: Uplinks | undefined;
   ring: Ring | undefined;
   private uplinksScope: Scope | undefined;
@@ -61,7 +79,7 @@ export class Gateway {
     fronts: readonly Front<Gateway>[],
   ) {
     this.startedAt = scope.clock.monotonic();
-    this.fronts = new Fronts(this, [...fronts, led], runtime);
+    this.fronts = new Fronts(this, [...fronts, led, writeBack], runtime);
     this.turns = new Turns(scope.clock);
     this.peers = new PeerBook(
       () => Math.round(buffer.runningTime),
@@ -114,6 +132,18 @@ export class Gateway {
   /** Readings that upstream would never take, newest first. */
   setAside(): Iterable<SetAside> {
     return (this.buffer.setAside as Journal<SetAside>).newestFirst();
+  }
+
+  writerOf(source: string): Write {
+    const runner = this.sources.find(({ config }) => config.name === source);
+    if (runner?.write) return runner.write;
+    throw new Error(
+      `the source "${source}" is ${runner ? `down: ${runner.supervisor.problem ?? 'it is starting'}` : 'switched off'}`,
+    );
+  }
+
+  audit(message: string): void {
+    this.runtime.logs.always('writeBack', message);
   }
 
   /** Restarts only the parts whose configuration differs. Cursors and backlog stay. */
@@ -202,10 +232,16 @@ export class Gateway {
             counters,
             peers,
             router: this.uplinks,
+            isLost: (asset) => this.isLost(asset),
           }),
     );
     await this.scope.within(FIRST_TRY_MS, Promise.all(started.map(({ tried }) => tried)));
     await this.fronts.update();
+  }
+
+  private isLost(asset: string): boolean {
+    const givers = this.sources.filter(({ assets }) => assets.has(asset));
+    return givers.length > 0 && givers.every(({ supervisor }) => supervisor.health === 'down');
   }
 
   private async route({ uplinks, policy }: Configuration): Promise<void> {

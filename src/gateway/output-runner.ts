@@ -1,5 +1,6 @@
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
+import { lastId } from '../buffer/history';
 import type { Journal } from '../buffer/journal';
 import { hasMemory } from '../filters/chain';
 import { messageOf } from '../log/printable';
@@ -40,6 +41,7 @@ export interface OutputCommons {
   readonly counters: Counters;
   readonly peers: PeerBook;
   readonly router?: Router;
+  readonly isLost: (asset: string) => boolean;
 }
 
 const RETRY_MS = [500, 15_000] as const;
@@ -90,7 +92,19 @@ export class OutputRunner {
     const identity = identityOf(gateway.dataDir, gateway.name, name)
       .map((half) => half.toString(36).padStart(7, '0'))
       .join('');
-    const context = { gateway: gateway.name, name, identity, probing: false, answered: () => delivery.pump() };
+    const context = {
+      gateway: gateway.name,
+      name,
+      identity,
+      probing: false,
+      answered: () => delivery.pump(),
+      remember: <T>(current: () => T) => buffer.note(around.label, current),
+      // The buffer has logged the failure, and goes on trying.
+      save: () => buffer.checkpoint().catch(() => {}),
+      newestId: () => lastId(buffer.held()),
+      backlog: () => this.backlog,
+      isLost: commons.isLost,
+    };
     this.contexts = Array.from({ length: failover.peers.length || 1 }, (_, peer) => ({ ...context, peer }));
     this.supervisor = new Supervisor(around, backoff, {
       start: (session) => this.start(session),
@@ -160,7 +174,7 @@ export class OutputRunner {
     const scope = owner.child(() => {});
     const net = new Network(scope, tap, `${label}.probe`, this.routing(scope));
     try {
-      await this.connect(peer, { scope, net, log, dataDir, fail: () => {} }, true);
+      await this.connect(peer, { scope, net, log, dataDir, fail: () => {}, complain: () => {} }, true);
     } catch (error) {
       if (!scope.closed) this.failover.failed(peer, error);
       log.debug(`probing ${peer.record.name}: ${messageOf(error)}`);

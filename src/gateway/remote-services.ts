@@ -5,7 +5,7 @@ import { splice } from '../net/splice';
 import { Endpoint, type Offer } from '../remote/endpoint';
 import type { Target } from '../remote/options';
 import { consoleAddress } from './access';
-import { builtInAddress } from './configuration';
+import { builtInAddress } from './cross-checks';
 import { identityOf } from './identity';
 import { type RemoteHost, running } from './remote';
 

@@ -44,11 +44,11 @@ function byKey<P extends Plugin>(
 export async function configurationSchema(): Promise<JsonSchema> {
   const allFormats = await loadAll(formats);
   const part = { type: true, filters: { type: 'array', items: { $ref: '#/definitions/filter' } } };
-  const source = byKey('type', await loadAll(sources), ({ options, decodes }) => {
+  const source = byKey('type', await loadAll(sources), ({ options, decodes, defaultFormat = DEFAULT_FORMAT }) => {
     const withFormat = (format: Plugin): JsonSchema =>
       objectOf({ ...options, ...format.options, ...sourceOptions }, { ...part, format: true });
     return decodes
-      ? byKey('format', allFormats, withFormat, DEFAULT_FORMAT)
+      ? byKey('format', allFormats, withFormat, defaultFormat)
       : objectOf({ ...options, ...sourceOptions }, part);
   });
   const output = byKey('type', await loadAll(outputs), (plugin) =>

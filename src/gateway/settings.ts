@@ -9,6 +9,7 @@ import { address, allow } from '../net/options';
 import { demandSecretOffLoopback } from '../net/secret';
 import { remoteOption } from '../remote/options';
 import { policyOption, uplinksOption } from '../uplinks/options';
+import { writeBackOption } from './write-options';
 
 const enabled = boolean('False leaves it out').default(true);
 
@@ -47,6 +48,7 @@ export const gatewayOptions = {
     'keep',
   ).default({}),
   remote: remoteOption,
+  writeBack: writeBackOption,
   uplinks: uplinksOption,
   policy: policyOption,
   led: group('A light that shows the health', pinOptions, 'pin').optional(),

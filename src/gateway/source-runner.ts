@@ -4,16 +4,18 @@ import type { Decoder } from '../formats/format';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
 import type { Reading } from '../reading/reading';
-import type { Intake } from '../sources/source';
+import { detach } from '../reading/value';
+import type { Intake, Write } from '../sources/source';
 import type { Counters } from '../stats/counters';
 import type { SourceConfig } from './configuration';
-import { decodeInto } from './decoding';
+import { decodeInto, messageDecoder } from './decoding';
 import { FilterClock, TICK_MS } from './filter-clock';
 import type { LiveFeed } from './live';
 import { Supervisor, type Surroundings } from '../net/supervisor';
 
 /** A device is looked for often, as what it sends before the port is open is gone. */
 const RETRY_MS = 500;
+const [MOST_ASSETS, LONGEST_ASSET] = [2000, 200];
 
 /** Runs one source: its readings go through its filters into the buffer, and are counted. */
 export class SourceRunner implements Intake {
@@ -22,6 +24,11 @@ export class SourceRunner implements Intake {
   readonly supervisor: Supervisor;
   /** Why input was last discarded. */
   lastDiscard: string | undefined;
+  /** Set while it is connected to a device that can be written to. */
+  write: Write | undefined;
+  /** Those that it has given in this run. */
+  readonly assets = new Set<string>();
+  private messages: Intake['decodeMessage'] | undefined;
   private chain!: FilterChain;
   private clock!: FilterClock;
   private readonly ingested: { value: number };
@@ -49,7 +56,10 @@ export class SourceRunner implements Intake {
     this.standing = config.plugin.reportsChanges?.(config.options) ?? false;
     const part = {
       start: (session: Session) => config.plugin.start(config.options, this, session),
-      ended: () => live.stand(this, undefined),
+      ended: () => {
+        this.write = undefined;
+        live.stand(this, undefined);
+      },
     };
     this.supervisor = new Supervisor(around, new Backoff(longest / 5, longest), part, 'started');
   }
@@ -82,6 +92,14 @@ export class SourceRunner implements Intake {
       this.announce(filtered);
     }
     await (this.remembers ? buffer.checkpoint() : buffer.sync());
+  }
+
+  takeWrites(write: Write): void {
+    this.write = write;
+  }
+
+  decodeMessage(bytes: Buffer, asset: string): Reading[] {
+    return (this.messages ??= messageDecoder(this.config, this))(bytes, asset);
   }
 
   remember<T>(current: () => T): T | undefined {
@@ -149,7 +167,10 @@ export class SourceRunner implements Intake {
       this.ingested.value += readings.length;
       for (let from = 0, to = 0; from < readings.length; from = to) {
         while (to < readings.length && readings[to].asset === readings[from].asset) to++;
-        this.counters.get('asset', readings[from].asset).value += to - from;
+        const { asset } = readings[from];
+        this.counters.get('asset', asset).value += to - from;
+        if (!this.assets.has(asset) && this.assets.size < MOST_ASSETS && asset.length <= LONGEST_ASSET)
+          this.assets.add(detach(asset));
       }
     });
   }

@@ -10,10 +10,11 @@ export interface TrafficQuery extends Selection {
   readonly past?: 'recent' | 'disconnect';
 }
 
-export function partLabels({ configuration: { sources, outputs, remote } }: Gateway): string[] {
+export function partLabels({ configuration: { sources, outputs, remote, writeBack } }: Gateway): string[] {
   return [
     'api',
     ...(remote ? ['remote'] : []),
+    ...(writeBack ? ['writeBack'] : []),
     ...sources.map(({ name }) => `sources.${name}`),
     ...outputs.map(({ name }) => `outputs.${name}`),
   ];

@@ -51,3 +51,16 @@ export function findPorts(root = '/'): Port[] {
       return { path, lastingPath: lasting.get(path), usb, permitted: permitted(path) };
     });
 }
+
+/** The path of the one USB port that has all that is given. */
+export function findAdapter(wanted: Partial<Port['usb']> & object, ports: readonly Port[]): string {
+  const given = (['vendor', 'product', 'serial'] as const).filter((key) => wanted[key] !== undefined);
+  const paths = ports.filter(({ usb }) => given.every((key) => usb?.[key] === wanted[key])).map(({ path }) => path);
+  if (paths.length === 1) return paths[0];
+  const what = given.map((key) => `${key} ${wanted[key]}`).join(', ');
+  throw new Error(
+    paths.length === 0
+      ? `no USB adapter has ${what}. Plug it in, or see "tidegate ports"`
+      : `${paths.join(' and ')} all have ${what}. Give a "serial", or a "path" in /dev/serial/by-path`,
+  );
+}

@@ -2,31 +2,12 @@ import { readSync, writeSync } from 'node:fs';
 import { Duplex } from 'node:stream';
 import type { LinuxPortBinding } from '@serialport/bindings-cpp';
 import { SerialPort } from 'serialport';
-import type { Values } from '../config/option';
-import { boolean, choice, integer, path } from '../config/types';
 import { messageOf } from '../log/printable';
 import type { Scope } from '../loop/scope';
 import { errorCode } from '../os/libc';
 import { detectBoard, headerUart } from './board';
-
-const HEADER = 'header';
-
-export const serialOptions = {
-  path: path(
-    "The device, best by its lasting name in /dev/serial/by-id. `header` is the UART on the board's header",
-  ).map((resolved, node) => (node.kind === 'scalar' && node.text === HEADER ? HEADER : resolved)),
-  baud: integer('Bits a second', { min: 50, max: 12_000_000 }).default(9600),
-  dataBits: integer('Bits in a character', { min: 5, max: 8 }).default(8),
-  parity: choice('Parity', ['none', 'even', 'odd']).default('none'),
-  stopBits: integer('Stop bits', { min: 1, max: 2 }).default(1),
-  flowControl: choice('Flow control', ['none', 'rts-cts', 'xon-xoff']).default('none'),
-  dtr: boolean('Level of the DTR line. Linux raises it on opening').optional(),
-  rts: boolean('Level of the RTS line. Linux raises it on opening').optional(),
-  hangUp: boolean('Lowers DTR on closing, which restarts an Arduino at the next opening').default(true),
-  lock: boolean('Keeps other programs that lock ports off this one').default(true),
-};
-
-export type SerialSettings = Values<typeof serialOptions>;
+import { findAdapter, findPorts } from './ports';
+import { HEADER, type SerialSettings } from './serial-options';
 
 /** The kernel hands over at most 4 kB a read. Several are joined, so that a burst moves in larger batches. */
 const READ_SIZE = 16 * 1024;
@@ -53,9 +34,11 @@ function findHeaderUart(): string {
   );
 }
 
-export async function openSerial(scope: Scope, settings: SerialSettings): Promise<Duplex> {
+/** Gives the port, and the path that it goes by. */
+export async function openSerial(scope: Scope, settings: SerialSettings): Promise<[Duplex, string]> {
   const { flowControl, dtr, rts } = settings;
-  const device = settings.path === HEADER ? findHeaderUart() : settings.path;
+  const path = settings.path ?? findAdapter(settings.usb ?? {}, findPorts());
+  const device = path === HEADER ? findHeaderUart() : path;
   let port: LinuxPortBinding | undefined;
   try {
     port = (await SerialPort.binding.open({
@@ -71,7 +54,7 @@ export async function openSerial(scope: Scope, settings: SerialSettings): Promis
       lock: settings.lock,
     })) as LinuxPortBinding;
     if (dtr !== undefined || rts !== undefined) await port.set({ dtr: dtr ?? true, rts: rts ?? true });
-    return new PortStream(scope, port, device);
+    return [new PortStream(scope, port, device), path];
   } catch (error) {
     await port?.close();
     throw new Error(explain(device, messageOf(error)), { cause: error });

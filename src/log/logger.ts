@@ -42,6 +42,11 @@ export class Log {
     return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), fatal: at('fatal') };
   }
 
+  /** For a record that no level and no likeness to others may hold back. */
+  always(part: string, message: string): void {
+    this.emit('info', part, message.slice(0, LONGEST_MESSAGE));
+  }
+
   /** Hands each new entry to `follower` too. The result stops that. */
   follow(follower: LogSink): () => void {
     this.followers.add(follower);

@@ -1,7 +1,9 @@
 import { clientTls } from '../certificates/options';
-import type { Values } from '../config/option';
+import type { Option, Values } from '../config/option';
 import { choice, duration, name, string } from '../config/types';
 import { type Address, credentialsOf } from '../net/address';
+import { address, allow } from '../net/options';
+import { demandSecretOffLoopback } from '../net/secret';
 
 /** Where a broker is and how to reach it. */
 export interface Endpoint {
@@ -57,3 +59,38 @@ export const brokerOptions = {
 };
 
 export type BrokerSettings = Values<typeof brokerOptions>;
+
+export const brokerUrl = (description: string): Option<Endpoint | 'embedded'> =>
+  string(description).map((text) => (text === 'embedded' ? text : parseBrokerUrl(text)), 'URL');
+
+export const embeddedOptions = {
+  listen: address('Where the embedded broker listens. Off loopback it needs `username` and `password`').default(
+    '127.0.0.1:1883',
+  ),
+  allow,
+};
+
+export function checkBroker(
+  urls: readonly (Endpoint | 'embedded')[],
+  {
+    tls,
+    username,
+    password,
+    version,
+    listen,
+    allow,
+  }: Omit<BrokerSettings, 'clientId'> & Partial<Values<typeof embeddedOptions>>,
+): void {
+  const remote = urls.filter((each) => each !== 'embedded');
+  if (tls && !remote.some(({ secure }) => secure))
+    throw new Error('"tls" is set, so the URL must start with mqtts:// or wss://.');
+  if (password !== undefined && username === undefined && urls.some((each) => each === 'embedded' || !each.username))
+    throw new Error('a "password" needs a "username".');
+  if (remote.length === urls.length) {
+    if (allow) throw new Error('"allow" is for the embedded broker.');
+    return;
+  }
+  if (urls.length > 1) throw new Error('the embedded broker cannot be one of a list.');
+  if (version === '5') throw new Error('the embedded broker speaks only MQTT 3.1.1.');
+  if (listen) demandSecretOffLoopback(listen, password, 'password');
+}

@@ -13,16 +13,26 @@ import { Publisher } from './publisher';
 import { openTransport, type Transport } from './transport';
 import { Watchdog } from './watchdog';
 
+interface Will {
+  readonly topic: string;
+  readonly payload: string | Buffer;
+  readonly retain: boolean;
+}
+
 export interface ConnectionSettings extends BrokerSettings {
   readonly endpoint: Endpoint;
   readonly clientId: string;
   readonly intent?: Intent;
   /** The most unanswered messages. A broker's lower Receive Maximum wins. */
-  readonly window: number;
-  /** Retained by the broker if the connection breaks. */
-  readonly will?: { readonly topic: string; readonly payload: string };
+  readonly window?: number;
+  /** Published by the broker if the connection breaks. It is asked for just before each CONNECT. */
+  readonly will?: () => Will | Promise<Will>;
+  /** The broker is to keep the session, and its messages, while we are away. */
+  readonly lasting?: { readonly sessionExpiry: number; readonly receiveMaximum: number };
+  /** Each message is acknowledged as it comes, and not by `acknowledge`. */
+  readonly acknowledges?: boolean;
   /** Called when answers have come. */
-  answered(): void;
+  answered?(): void;
   /** Takes what its subscriptions bring. */
   received?(message: Message): void;
 }
@@ -33,6 +43,8 @@ const LARGEST_PACKET = 268_435_455;
 const LARGEST_INCOMING = 1024 * 1024;
 const PUBACK_BYTES = 4;
 const LINGER_MS = 1000;
+/** MQTT 5.0, 3.14.2.1. */
+const WITH_WILL = 0x04;
 /** The refusals of a protocol version, in 3.1.1 (3.2.2.3) and in 5.0 (3.2.2.2). */
 const WRONG_VERSION = [0x01, 0x84];
 
@@ -55,7 +67,8 @@ export class MqttConnection {
   /** Whether anything was written since TCP was last made to acknowledge at once. */
   private wrote = false;
   private lowWater = 1;
-  private subscribed = false;
+  /** Whether a message has come since then. */
+  private messaged = false;
   private posting = false;
 
   private constructor(
@@ -63,6 +76,7 @@ export class MqttConnection {
     private readonly transport: Transport,
     private readonly version: 4 | 5,
     private readonly settings: ConnectionSettings,
+    will: Will | undefined,
   ) {
     const { socket } = transport;
     const stream = new Duplex({
@@ -83,19 +97,19 @@ export class MqttConnection {
         greeted ||= type === CONNACK;
         if (!greeted) throw new Error('the peer does not speak MQTT');
         if ((type & 0xf0) === PUBLISH)
-          return settings.received?.(readPublish(version, type, bytes.subarray(body, end), false));
+          return this.takeMessage(readPublish(version, type, bytes.subarray(body, end), false));
         stream.push(bytes.subarray(start, end));
       },
       (type, head) => {
         if (!greeted || (type & 0xf0) !== PUBLISH) throw new Error('the peer does not speak MQTT');
-        settings.received?.(readPublish(version, type, head, true));
+        this.takeMessage(readPublish(version, type, head, true));
       },
     );
     transport.onData((bytes) => {
       splitter.push(bytes);
       if (this.watchdog) this.afterAnswers();
     });
-    this.client = new MqttClient(() => stream, clientOptions(version, settings));
+    this.client = new MqttClient(() => stream, clientOptions(version, settings, will));
     this.client.on('error', (error) => socket.destroy(error));
     this.client.on('disconnect', ({ reasonCode = 0 }) => {
       const reason = (ReasonCodes as Record<number, string | undefined>)[reasonCode] || `code ${reasonCode}`;
@@ -109,7 +123,7 @@ export class MqttConnection {
   static async open(session: Session, settings: ConnectionSettings): Promise<MqttConnection> {
     const attempt = async (version: 4 | 5): Promise<MqttConnection> => {
       const transport = await openTransport(session, settings.endpoint, settings, version === 5 ? 'mqtt5' : 'mqtt');
-      const connection = new MqttConnection(session.scope, transport, version, settings);
+      const connection = new MqttConnection(session.scope, transport, version, settings, await settings.will?.());
       await connection.handshake();
       void transport.socket.closed.then((error) => session.fail(error ?? hangUp('the broker closed the connection')));
       return connection;
@@ -129,22 +143,30 @@ export class MqttConnection {
   }
 
   /** Rejects if the broker refuses one of them. */
-  async subscribe(filters: readonly string[], qos: 0 | 1): Promise<void> {
-    this.subscribed = true;
+  async subscribe(filters: readonly string[], qos: 0 | 1, { retainAsPublished = false } = {}): Promise<void> {
     const { timeout } = this.settings;
     const { socket } = this.transport;
     const cancel = this.scope.after(timeout, () => socket.reset(timedOut('subscribing', timeout)));
     const codes = await new Promise<readonly unknown[] | undefined>((resolve, reject) => {
-      this.client.subscribe([...filters], { qos }, (_, __, answer) => resolve(answer?.granted));
+      this.client.subscribe([...filters], { qos, rap: retainAsPublished }, (_, __, answer) => resolve(answer?.granted));
       void socket.closed.then((error) => reject(error ?? hangUp('the broker closed the connection')));
     }).finally(cancel);
     const refused = filters.find((_, index) => !((codes?.[index] as number) < 0x80));
     if (refused !== undefined) throw new Error(`the broker refuses a subscription to ${refused}`);
   }
 
+  unsubscribe(filters: readonly string[]): void {
+    if (filters.length > 0) this.client.unsubscribe([...filters], () => {});
+  }
+
+  acknowledge(messages: readonly Message[]): void {
+    const bytes = messages.flatMap(({ id }) => (id === undefined ? [] : [PUBACK, 2, id >> 8, id]));
+    if (bytes.length > 0) this.write(Buffer.from(bytes));
+  }
+
   /** Publishes at QoS 0, together with whatever else is posted before the event loop turns. */
-  post(topic: string, payload: Buffer): void {
-    this.publisher.publish(Buffer.from(topic), payload, false);
+  post(topic: string, payload: Buffer, retain = false): void {
+    this.publisher.publish(Buffer.from(topic), payload, retain);
     if (this.posting) return;
     this.posting = true;
     queueMicrotask(() => {
@@ -160,12 +182,15 @@ export class MqttConnection {
     });
   }
 
-  /** An orderly end, after which the broker forgets the will. */
-  async close(): Promise<void> {
+  /** An orderly end, after which the broker forgets the will. Only MQTT 5 can ask for it all the same. */
+  async close({ withWill = false } = {}): Promise<void> {
     if (this.transport.socket.state !== 'open') return;
     this.wakeAfter(1);
     this.publisher.flush();
-    await this.scope.within(LINGER_MS, this.client.endAsync());
+    await this.scope.within(
+      LINGER_MS,
+      this.client.endAsync(false, withWill && this.version === 5 ? { reasonCode: WITH_WILL } : {}),
+    );
     await this.transport.close(LINGER_MS);
   }
 
@@ -197,7 +222,7 @@ export class MqttConnection {
     maximumPacketSize,
     serverKeepAlive,
   }: NonNullable<IConnackPacket['properties']>): void {
-    const { window, keepalive, timeout } = this.settings;
+    const { window = 1, keepalive, timeout } = this.settings;
     this.largestPacket = maximumPacketSize ?? LARGEST_PACKET;
     this.publisher = new Publisher(this.version, Math.max(1, Math.min(window, receiveMaximum)), (bytes) =>
       this.write(bytes),
@@ -222,6 +247,12 @@ export class MqttConnection {
     this.transport.send(bytes);
   }
 
+  private takeMessage(message: Message): void {
+    this.messaged = true;
+    if (this.settings.acknowledges) this.acknowledge([message]);
+    this.settings.received?.(message);
+  }
+
   private takeAnswer(type: number, bytes: Buffer, body: number, end: number): void {
     if (!this.watchdog) return;
     if (type === PUBACK) this.publisher.acknowledge(bytes, body, end);
@@ -231,11 +262,11 @@ export class MqttConnection {
   }
 
   private afterAnswers(): void {
-    const { publisher, wrote } = this;
-    this.wrote = false;
-    this.settings.answered();
+    const { publisher, wrote, messaged } = this;
+    this.wrote = this.messaged = false;
+    this.settings.answered?.();
     // Having written, our TCP delays its acknowledgements by 40 ms, and Mosquitto holds further answers back for them.
-    if (this.subscribed || (wrote && !this.wrote && publisher.inFlight > 0)) this.transport.socket.acknowledge();
+    if (messaged || (wrote && !this.wrote && publisher.inFlight > 0)) this.transport.socket.acknowledge();
     // Waking for each answer takes four times the CPU. With a full window there are plenty to wait for.
     this.wakeAfter(publisher.hasRoom ? 1 : PUBACK_BYTES * Math.floor(publisher.inFlight / 6) || 1);
   }
@@ -245,15 +276,20 @@ export class MqttConnection {
   }
 }
 
-function clientOptions(version: 4 | 5, settings: ConnectionSettings): IClientOptions {
-  const { endpoint, clientId, will, keepalive, timeout } = settings;
+function clientOptions(version: 4 | 5, settings: ConnectionSettings, will: Will | undefined): IClientOptions {
+  const { endpoint, clientId, lasting, keepalive, timeout } = settings;
   return {
     protocolVersion: version,
     clientId,
     username: settings.username ?? endpoint.username,
     password: settings.password ?? endpoint.password,
     keepalive: Math.ceil(keepalive / 1000),
-    will: will && { ...will, qos: 1, retain: true },
+    will: will && { ...will, qos: 1 },
+    clean: !lasting,
+    properties: lasting && {
+      sessionExpiryInterval: Math.ceil(lasting.sessionExpiry / 1000),
+      receiveMaximum: lasting.receiveMaximum,
+    },
     // Reconnecting is the gateway's job, and keeping alive the watchdog's.
     reconnectPeriod: 0,
     connectTimeout: 2 * timeout,

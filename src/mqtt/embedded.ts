@@ -26,6 +26,8 @@ interface Settings {
 export async function startEmbeddedBroker(
   session: Session,
   { listen, username, password, allow }: Settings,
+  /** The sender gets its acknowledgement when this resolves, and is cut off if it rejects. */
+  take?: (topic: string, payload: Buffer, qos: number) => Promise<void>,
 ): Promise<Address> {
   const { scope, net, log } = session;
   // The output itself is one of the clients.
@@ -43,6 +45,15 @@ export async function startEmbeddedBroker(
       done(Object.assign(new Error('wrong password'), { returnCode: BAD_USER_NAME_OR_PASSWORD }), false);
     },
   });
+  if (take) {
+    const authorise = broker.authorizePublish.bind(broker);
+    broker.authorizePublish = (client, packet, done) =>
+      authorise(client, packet, (error) => {
+        if (error) done(error);
+        else if (scope.closed) done(new Error('the broker is stopping'));
+        else take(packet.topic, Buffer.from(packet.payload), packet.qos).then(() => done(), done);
+      });
+  }
   scope.defer(() => new Promise((resolve) => broker.close(resolve)));
   try {
     const { address } = await net.listen(

@@ -10,4 +10,6 @@ export interface Session {
   /** The gateway's folder. */
   readonly dataDir: string;
   fail(error: unknown): void;
+  /** Shows the part as down for this reason, and goes on. With none, the trouble is over. */
+  complain(problem: string | undefined): void;
 }

@@ -59,20 +59,30 @@ export class Supervisor {
   }
 
   private async loop(): Promise<void> {
-    const { scope, log } = this.around;
+    const { scope } = this.around;
     while (!scope.closed) {
       const cause = await this.session();
       if (scope.closed) break;
       if (cause === undefined) continue;
-      const problem = messageOf(cause);
-      // An outage is one event, however many tries it takes.
-      if (this.told.size === MOST_TOLD) this.told.clear();
-      if (!this.told.has(problem)) log.warn(`${problem}. Trying again until it works`);
-      this.told.add(problem);
-      [this.health, this.problem] = ['down', problem];
-      this.onTried();
+      this.down(messageOf(cause));
       await scope.sleep(this.part.pause?.() ?? this.backoff.next());
     }
+    this.onTried();
+  }
+
+  private down(problem: string): void {
+    // An outage is one event, however many tries it takes.
+    if (this.told.size === MOST_TOLD) this.told.clear();
+    if (!this.told.has(problem)) this.around.log.warn(`${problem}. Trying again until it works`);
+    this.told.add(problem);
+    [this.health, this.problem] = ['down', problem];
+    this.onTried();
+  }
+
+  private up(): void {
+    [this.health, this.problem] = ['up', undefined];
+    this.told.clear();
+    if (this.greeting !== undefined) this.around.log.info(this.greeting);
     this.onTried();
   }
 
@@ -92,13 +102,18 @@ export class Supervisor {
       const scope = owner.child(fail);
       this.end = () => end();
       const withdraw = owner.defer(this.end);
-      const start = async (): Promise<void> => {
-        await this.part.start({ scope, net: new Network(scope, tap, label), log, dataDir, fail });
+      let [started, complaining] = [false, false];
+      const complain = (problem: string | undefined): void => {
         if (over) return;
-        [this.health, this.problem] = ['up', undefined];
-        this.told.clear();
-        if (this.greeting !== undefined) log.info(this.greeting);
-        this.onTried();
+        if (problem !== undefined) this.down(problem);
+        else if (complaining && started) this.up();
+        complaining = problem !== undefined;
+      };
+      const start = async (): Promise<void> => {
+        await this.part.start({ scope, net: new Network(scope, tap, label), log, dataDir, fail, complain });
+        if (over) return;
+        started = true;
+        if (!complaining) this.up();
         scope.after(STABLE_MS, () => this.backoff.reset());
       };
       start().catch(fail);

@@ -28,12 +28,13 @@ export function parseNodeName(given: string): NodeName {
   );
 }
 
-export const nodeId = (description: string): Option<NodeName> =>
-  string(description).map((text) => {
-    const name = parseNodeName(text);
-    if (name.browseName) throw new Error('expected a node id such as ns=2;s=Pump, not a browse name.');
-    return name;
-  }, 'node id');
+export function parseNodeId(text: string): NodeName {
+  const name = parseNodeName(text);
+  if (name.browseName) throw new Error('expected a node id such as ns=2;s=Pump, not a browse name.');
+  return name;
+}
+
+export const nodeId = (description: string): Option<NodeName> => string(description).map(parseNodeId, 'node id');
 
 /** Undefined if the server has no such namespace. A browse name is taken as the id that has its text. */
 export function resolveNodeName(

@@ -1,55 +1,30 @@
-import type { Values } from '../config/option';
-import { boolean, integer, oneOrMore, string } from '../config/types';
-import { brokerOptions, type Endpoint, parseBrokerUrl } from '../mqtt/broker';
+import type { Endpoint } from '../mqtt/broker';
 import { MqttConnection } from '../mqtt/connection';
-import { fillTopic, topicTemplate } from '../mqtt/topic';
+import { fillTopic } from '../mqtt/topic';
+import { messageOf } from '../log/printable';
 import { formatAddress } from '../net/address';
-import { type Intent, intent } from '../net/intent';
-import { address, allow } from '../net/options';
-import { demandSecretOffLoopback } from '../net/secret';
+import type { Intent } from '../net/intent';
 import type { Reading } from '../reading/reading';
 import { detach } from '../reading/value';
-import { compress, packBatch, packOne } from './batch';
-import { defineOutput, type Link, MOST_PEERS, type OutputContext, type Receipt } from './output';
+import { packBatch, packOne } from './batch';
+import type { Announcer, Discovery } from './home-assistant';
+import { checkMqtt, mqttOptions, type MqttSettings } from './mqtt-options';
+import { defineOutput, type Link, type OutputContext, type Receipt } from './output';
 
 const [ONLINE, OFFLINE] = ['{"state":"online"}', '{"state":"offline"}'];
 const STATUS_ADVICE = 'Change "statusTopic", or set "status: false"';
 const MOST_TOPICS_REMEMBERED = 1000;
 
-const options = {
-  url: oneOrMore(
-    '`mqtt://`, `mqtts://`, `ws://` or `wss://`; a list for [failover](network.md#peers); or `embedded` for a broker inside the gateway',
-    string('A URL').map((text): Endpoint | 'embedded' => (text === 'embedded' ? text : parseBrokerUrl(text)), 'URL'),
-    MOST_PEERS,
-  ),
-  topic: topicTemplate('Where readings go. May hold `{gateway}`, `{output}` and `{asset}`', [
-    'gateway',
-    'output',
-    'asset',
-  ]).default('tidegate/{gateway}/{asset}'),
-  batch: integer('The most readings in a message. Above 1, every message is an array', { min: 1, max: 10_000 }).default(
-    1,
-  ),
-  compress,
-  window: integer('The most messages that await confirmation', { min: 1, max: 1000 }).default(200),
-  retain: boolean('Has the broker keep the last message of each topic').default(false),
-  status: boolean('Keeps a retained status, with a will that changes it to offline').default(true),
-  statusTopic: topicTemplate('Where the status goes', ['gateway', 'output']).default(
-    'tidegate/{gateway}/status/{output}',
-  ),
-  ...brokerOptions,
-  intent,
-  listen: address('Where the embedded broker listens. Off loopback it needs `username` and `password`').default(
-    '127.0.0.1:1883',
-  ),
-  allow,
-};
-
 /** Outputs whose status has just been refused. Some brokers then hang up, so the next session goes without one. */
 const statusRefused = new WeakSet<OutputContext>();
 
-class MqttLink implements Link {
+/** For as long as an output's configuration stays the same. */
+const discoveries = new WeakMap<MqttSettings, Discovery>();
+
+class MqttLink implements Link, Announcer {
   readonly batch: number;
+  readonly batched: boolean;
+  readonly gateway: string;
   /** The answer to the first status. */
   readonly announced: Promise<boolean>;
   private readonly topics = new Map<string, Buffer>();
@@ -57,11 +32,12 @@ class MqttLink implements Link {
 
   constructor(
     private readonly connection: MqttConnection,
-    private readonly settings: Values<typeof options>,
+    private readonly settings: MqttSettings,
     private readonly context: OutputContext,
-    private readonly statusTopic: string | undefined,
+    readonly statusTopic: string | undefined,
+    private readonly discovery: Discovery | undefined,
   ) {
-    this.batch = settings.batch;
+    [this.batch, this.batched, this.gateway] = [settings.batch, settings.batch > 1, context.gateway];
     this.topicVaries = settings.topic.includes('{asset}');
     this.announced = this.announce(ONLINE);
   }
@@ -73,10 +49,11 @@ class MqttLink implements Link {
   send(readings: readonly Reading[], from: number, most: number, receipt: Receipt): number {
     const { publisher, largestPacket } = this.connection;
     const { asset } = readings[from];
-    const topic = this.topicOf(asset);
+    const topic = this.encodedTopic(asset);
     let count = 1;
     // A message ends where the topic changes, so the broker gets readings in order.
     while (count < most && (!this.topicVaries || readings[from + count].asset === asset)) count++;
+    if (this.discovery) for (let index = 0; index < count; index++) this.discovery.notice(readings[from + index], this);
     for (;;) {
       let payload: Buffer;
       if (this.batch === 1) payload = packOne(readings[from]);
@@ -116,12 +93,21 @@ class MqttLink implements Link {
     });
   }
 
-  private topicOf(asset: string): Buffer {
+  /** At QoS 0, which takes no room in the window. It is sent again in each session. */
+  keep(topic: string, payload: string): void {
+    if (Buffer.byteLength(topic + payload) + 8 < this.connection.largestPacket)
+      this.connection.post(topic, Buffer.from(payload), true);
+  }
+
+  topicOf(asset: string): string {
+    return fillTopic(this.settings.topic, { gateway: this.gateway, output: this.context.name, asset });
+  }
+
+  private encodedTopic(asset: string): Buffer {
     let topic = this.topics.get(this.topicVaries ? asset : '');
     if (!topic) {
       if (this.topics.size === MOST_TOPICS_REMEMBERED) this.topics.clear();
-      const { gateway, name: output } = this.context;
-      topic = Buffer.from(fillTopic(this.settings.topic, { gateway, output, asset }));
+      topic = Buffer.from(this.topicOf(asset));
       if (asset.length < 200) this.topics.set(this.topicVaries ? detach(asset) : '', topic);
     }
     return topic;
@@ -134,24 +120,9 @@ const peerName = ({ address, secure, webSocketPath }: Endpoint): string =>
   `${webSocketPath === undefined ? 'mqtt' : 'ws'}${secure ? 's' : ''}://${formatAddress(address)}`;
 
 export const mqtt = defineOutput({
-  summary: 'Publishes readings as JSON at QoS 1.',
-  options,
-  check({ url, listen, username, password, tls, version, batch, compress, allow }) {
-    const remote = url.filter((each) => each !== 'embedded');
-    if (tls && !remote.some(({ secure }) => secure))
-      throw new Error('"tls" is set, so the URL must start with mqtts:// or wss://.');
-    if (password !== undefined && username === undefined && url.some((each) => each === 'embedded' || !each.username))
-      throw new Error('a "password" needs a "username".');
-    if (compress !== 'none' && batch === 1)
-      throw new Error('"compress" needs a "batch" above 1: one reading would only grow.');
-    if (remote.length === url.length) {
-      if (allow) throw new Error('"allow" is for the embedded broker.');
-      return;
-    }
-    if (url.length > 1) throw new Error('the embedded broker cannot be one of a list.');
-    if (version === '5') throw new Error('the embedded broker speaks only MQTT 3.1.1.');
-    demandSecretOffLoopback(listen, password, 'password');
-  },
+  summary: 'Publishes readings as JSON at QoS 1, or as Sparkplug B.',
+  options: mqttOptions,
+  check: checkMqtt,
   peers: ({ url }) => url.flatMap((each) => (each === 'embedded' ? [] : [peerName(each)])),
   async connect(settings, context, session) {
     const url = settings.url[context.peer];
@@ -161,20 +132,42 @@ export const mqtt = defineOutput({
       url === 'embedded'
         ? { address: await (await import('../mqtt/embedded')).startEmbeddedBroker(session, settings), secure: false }
         : url;
+    const broker = {
+      ...settings,
+      endpoint,
+      clientId,
+      intent: url === 'embedded' ? undefined : { ...OWN_INTENT, ...settings.intent },
+      version: url === 'embedded' ? ('3.1.1' as const) : settings.version,
+    };
+    if (settings.format === 'sparkplug')
+      return (await import('./sparkplug/session')).connectEdgeNode(settings, broker, context, session);
+
+    const { homeAssistant } = settings;
+    if (homeAssistant?.enabled && !discoveries.has(settings))
+      discoveries.set(settings, new (await import('./home-assistant')).Discovery(homeAssistant, session.log));
+    const discovery = context.probing ? undefined : discoveries.get(settings);
     const withStatus = settings.status && !context.probing && !statusRefused.delete(context);
     const statusTopic = withStatus
       ? fillTopic(settings.statusTopic, { gateway: context.gateway, output: context.name })
       : undefined;
     const connection = await MqttConnection.open(session, {
-      ...settings,
-      endpoint,
-      clientId,
-      intent: url === 'embedded' ? undefined : { ...OWN_INTENT, ...settings.intent },
-      version: url === 'embedded' ? '3.1.1' : settings.version,
-      will: statusTopic === undefined ? undefined : { topic: statusTopic, payload: OFFLINE },
+      ...broker,
+      will: statusTopic === undefined ? undefined : () => ({ topic: statusTopic, payload: OFFLINE, retain: true }),
       answered: () => context.answered(),
+      received: ({ payload, retained }) =>
+        void (!retained && payload?.toString() === 'online' && discovery?.announceAll(link)),
     });
-    const link = new MqttLink(connection, settings, context, statusTopic);
+    const link = new MqttLink(connection, settings, context, statusTopic, discovery);
+    if (discovery) {
+      discovery.announceAll(link);
+      connection
+        .subscribe([`${homeAssistant?.prefix}/status`], 0)
+        .catch(
+          (error) =>
+            session.scope.closed ||
+            session.log.warn(`a restart of Home Assistant will go unnoticed: ${messageOf(error)}`),
+        );
+    }
     let answered = !withStatus;
     void link.announced.then((taken) => {
       answered = true;

@@ -41,6 +41,16 @@ export interface OutputContext {
   readonly probing: boolean;
   /** To be called after answers have come in, when it is worth sending more. */
   answered(): void;
+  /** Has each commit save the JSON value that `current` gives. Gives the value that this output had before. */
+  remember<T>(current: () => T): T | undefined;
+  /** Resolves when that value is on the card, or the card has failed. */
+  save(): Promise<void>;
+  /** That of the newest reading in the buffer, or 0. */
+  newestId(): number;
+  /** Readings that it has yet to deliver. */
+  backlog(): number;
+  /** Whether every source that has given this asset is down. */
+  isLost(asset: string): boolean;
 }
 
 export const MOST_PEERS = 16;

@@ -6,5 +6,7 @@ export const sources: PluginTable<Source> = {
   gpio: async () => (await import('./gpio')).gpio,
   http: async () => (await import('./http')).http,
   opcua: async () => (await import('./opcua')).opcua,
+  modbus: async () => (await import('./modbus')).modbus,
+  mqtt: async () => (await import('./mqtt')).mqtt,
   system: async () => (await import('./system')).system,
 };

@@ -1,7 +1,7 @@
 import { parseConfigText } from '../config/file';
 import { childOf, Option } from '../config/option';
 import { choice, duration, oneOrMore, string } from '../config/types';
-import { type NodeName, parseNodeName } from '../opcua/node-id';
+import { type NodeName, parseNodeId, parseNodeName } from '../opcua/node-id';
 import { checkClient, clientOptions } from '../opcua/options';
 import { defineSource } from './source';
 
@@ -38,12 +38,18 @@ export const opcua = defineSource({
     ...clientOptions,
   },
   check: (settings) => checkClient(settings),
+  checkPlace: (_, { node = '' }) => void parseNodeId(node),
   async start(options, intake, session) {
-    const [{ connectClient }, { Subscriber }] = await Promise.all([
+    const [{ connectClient }, { Subscriber }, { writeNode }] = await Promise.all([
       import('../opcua/client'),
       import('../opcua/subscriber'),
+      import('../opcua/write'),
     ]);
     const prefix = intake.givenAsset ?? `${intake.asset}.`;
-    await Subscriber.start(await connectClient(options, session), { ...options, prefix }, intake, session);
+    const server = await connectClient(options, session);
+    intake.takeWrites(({ node = '' }, value, checkFresh) =>
+      writeNode(server, parseNodeId(node), value, checkFresh, session.scope, options.requestTimeout),
+    );
+    await Subscriber.start(server, { ...options, prefix }, intake, session);
   },
 });

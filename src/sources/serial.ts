@@ -1,5 +1,6 @@
 import { duration, group, name } from '../config/types';
-import { openSerial, serialOptions } from '../hardware/serial';
+import { openSerial } from '../hardware/serial';
+import { checkPort, serialOptions } from '../hardware/serial-options';
 import { defineSource } from './source';
 
 /** A device that only speaks when asked needs less silence to show that it is between lines. */
@@ -28,9 +29,10 @@ export const serial = defineSource({
     settle: duration('The first line after opening is trusted only if it follows this much silence').default('10s'),
     poll: poll.optional(),
   },
+  check: (options) => checkPort(options),
   async start(options, { decoder }, session) {
     const { scope, net } = session;
-    const port = net.serial(await openSerial(scope, options), options.path);
+    const port = net.serial(...(await openSerial(scope, options)));
     void port.closed.then((error) => session.fail(error ?? new Error('the port closed')));
 
     let silent = true;

@@ -3,6 +3,9 @@ const { readdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const settings = require('../../dist/gateway/settings');
 
+const { mqttOptions } = require('../../dist/outputs/mqtt-options');
+
+const OWN_PAGES = ['remote', 'writeBack', 'sparkplug', 'homeAssistant'];
 const DOCS = join(__dirname, '../../docs');
 const COMMON = {
   gateway: settings.gatewayOptions,
@@ -11,6 +14,9 @@ const COMMON = {
   delivery: settings.deliveryOptions,
   filter: settings.filterOptions,
   remote: settings.gatewayOptions.remote.declared.fields,
+  writeBack: settings.gatewayOptions.writeBack.declared.fields,
+  sparkplug: mqttOptions.sparkplug.declared.fields,
+  homeAssistant: mqttOptions.homeAssistant.declared.fields,
   network: require('../../dist/image/network').networkOptions,
 };
 
@@ -27,7 +33,7 @@ function rowsOf(options, prefix = '') {
         : `\`${fallback}\``;
     const row = `| \`${prefix}${name}\` | ${type}${secret ? ', secret' : ''} | ${shown} | ${description} |`;
     // These have a table on their own page.
-    if (prefix === '' && name === 'remote') return [row];
+    if (prefix === '' && OWN_PAGES.includes(name)) return [row];
     return [row, ...(fields ? rowsOf(fields, `${prefix}${name}${{ list: '[]', names: '.NAME' }[type] ?? ''}.`) : [])];
   });
 }
