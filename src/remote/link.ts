@@ -115,6 +115,8 @@ export class Link {
         this.opening.set(id, resolve);
         stream.once('error', reject);
       });
+      // Its reset may have come with the answer, and a socket around it would then wait for a close that is past.
+      if (stream.errored) throw stream.errored;
       return stream;
     } finally {
       this.opening.delete(id);

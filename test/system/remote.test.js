@@ -111,6 +111,13 @@ t.test('the library', async (t) => {
     t.equal((await readAll(far)).length, 300_000);
   });
 
+  await t.test('a stream that is reset as soon as it is accepted leaves nothing waiting', async (t) => {
+    const { laptop, listener } = await pair(t, broker);
+    const calls = range(12).map(() => laptop.connect('pump@plant/echo').then(({ closed }) => closed, String));
+    await Promise.all(calls.map(async () => (await listener.accept()).socket.reset()));
+    for (const outcome of await Promise.all(calls)) t.match(`${outcome}`, /reset the stream/);
+  });
+
   await t.test('the broker cannot read, and compression shrinks what it carries', async (t) => {
     const { seen } = await spy(t, broker);
     const [near, far] = await (await pair(t, broker, { compress: true })).open();
