@@ -74,7 +74,12 @@ export class Direct {
     const stopWaiting = scope.after(ATTEMPT_MS, end);
     const use = (channel: DataChannel): void => {
       const send = (packet: Buffer): void => {
-        if (channel.isOpen() && channel.bufferedAmount() < MOST_QUEUED) channel.sendMessageBinary(packet);
+        try {
+          if (channel.isOpen() && channel.bufferedAmount() < MOST_QUEUED) channel.sendMessageBinary(packet);
+        } catch {
+          // The library's own thread has just seen the other end close, which is not worth a warning.
+          end();
+        }
       };
       let open = false;
       const opened = (): void => {

@@ -160,7 +160,8 @@ export class Pipe {
   }
 
   private pump(): void {
-    const { window, send } = this.path;
+    const { path } = this;
+    const { window, send } = path;
     const segment = Math.min(window.size >> 2, LARGEST_SEGMENT);
     let [index, start] = [0, this.acknowledged];
     if (this.next === this.acknowledged) this.waitingSince = this.now;
@@ -170,6 +171,8 @@ export class Pipe {
       const offset = this.next;
       this.furthest = Math.max(this.furthest, (this.next += bytes.length));
       send({ kind: 'data', offset, stamp: this.now, bytes });
+      // Sending may close the path, and the next one has then started afresh.
+      if (path !== this.path) return;
     }
     const { release } = this;
     if (!release || this.written - this.furthest > MOST_UNSENT) return;

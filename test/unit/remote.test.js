@@ -74,6 +74,28 @@ t.test('a pipe loses and repeats no byte, whatever its paths do', async (t) => {
   }
 });
 
+function lonePipe(t, relay) {
+  const clock = new ManualClock();
+  const scope = Scope.root(clock);
+  t.teardown(() => scope.close());
+  return { clock, pipe: new Pipe(scope, relay, 300_000, { moved() {} }) };
+}
+
+t.test('a direct path that closes in the act of sending is given nothing more', async (t) => {
+  const { pipe } = lonePipe(t, () => {});
+  let [sent, closed] = [0, false];
+  pipe.setDirect(({ offset, bytes }) => {
+    if (closed) throw new Error('it sends on a closed path');
+    sent = offset + bytes.length;
+    if (sent < 250_000) return;
+    closed = true;
+    pipe.setDirect(undefined);
+  });
+  range(100).forEach(() => pipe.stream.write(Buffer.alloc(4000)));
+  while (!closed) pipe.receive({ kind: 'ack', offset: sent, stamp: 0 }, 'direct');
+  t.equal(pipe.pathName, 'relayed');
+});
+
 t.test('on a modem it fills the link, and keeps the queue that readings share short', async (t) => {
   const bytesEachMs = 16;
   let [freeAt, waits] = [0, []];
