@@ -43,6 +43,7 @@ export class Pipe {
   /** The bytes from `acknowledged` to `written`. */
   private readonly held: Buffer[] = [];
   private acknowledged = 0;
+  private acknowledgedAt = 0;
   private next = 0;
   private furthest = 0;
   private written = 0;
@@ -96,6 +97,7 @@ export class Pipe {
     if (this.path === this.relay) this.rewind();
   }
 
+  /** Throws if the stream cannot go on. */
   receive(body: Body, by: PathName): void {
     const path = by === 'direct' ? this.direct : this.relay;
     if (!path || !('offset' in body)) return;
@@ -130,6 +132,9 @@ export class Pipe {
 
   private takeAck({ kind, offset, stamp }: Extract<Body, { kind: 'ack' | 'gap' }>, path: Path): void {
     if (offset > this.furthest || stamp > this.now) return;
+    // The peer lacks bytes that we have let go. Both ends would send and complain for ever.
+    if (offset < this.acknowledged && stamp > this.acknowledgedAt)
+      throw new Error('an acknowledgement was changed on its way');
     if (offset > this.acknowledged) {
       path.window.acknowledged(offset - this.acknowledged, this.next - this.acknowledged, this.now - stamp);
       for (let left = offset - this.acknowledged; left > 0;) {
@@ -139,7 +144,7 @@ export class Pipe {
         left -= length;
       }
       [this.acknowledged, this.next] = [offset, Math.max(this.next, offset)];
-      [this.waitingSince, this.misses] = [this.now, 0];
+      [this.acknowledgedAt, this.waitingSince, this.misses] = [this.now, this.now, 0];
       if (offset === this.written) this.onDrained?.();
     }
     // Each packet behind a lost one reports the gap, and those from before the last rewind are old news.

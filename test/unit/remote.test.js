@@ -96,6 +96,15 @@ t.test('a direct path that closes in the act of sending is given nothing more', 
   t.equal(pipe.pathName, 'relayed');
 });
 
+t.test('a false acknowledgement breaks the pipe, and a late one does not', async (t) => {
+  const { pipe, clock } = lonePipe(t, () => {});
+  pipe.stream.write(Buffer.alloc(100));
+  pipe.receive({ kind: 'ack', offset: 50, stamp: 0 }, 'relayed');
+  clock.advance(10);
+  pipe.receive({ kind: 'gap', offset: 0, stamp: 0 }, 'relayed');
+  t.throws(() => pipe.receive({ kind: 'gap', offset: 0, stamp: 10 }, 'relayed'), /changed on its way/);
+});
+
 t.test('on a modem it fills the link, and keeps the queue that readings share short', async (t) => {
   const bytesEachMs = 16;
   let [freeAt, waits] = [0, []];
