@@ -9,7 +9,7 @@ import { handshake } from './handshake';
 import type { OwnKey } from './key';
 import { thisMachine } from './machine';
 import type { EndpointSettings } from './options';
-import { type Body, decodePacket, encodePacket } from './packet';
+import { type Body, decodePacket, encodePacket, NUMBERED } from './packet';
 import { Pipe } from './pipe';
 import type { Party, Relay } from './relay';
 import { Stream } from './stream';
@@ -154,7 +154,16 @@ export class Link {
   }
 
   private relay(body: Body): void {
-    this.host.relay.send(this.terms.party, encodePacket(this.terms.id, body));
+    const { relay } = this.host;
+    const { party, id } = this.terms;
+    if (body.kind !== 'data' || body.bytes.length === 0) return relay.send(party, encodePacket(id, body));
+    // A broker hangs up on a packet above its limit.
+    const room = Math.max(1, relay.room(party) - NUMBERED);
+    for (let at = 0; at < body.bytes.length; at += room)
+      relay.send(
+        party,
+        encodePacket(id, { ...body, offset: body.offset + at, bytes: body.bytes.subarray(at, at + room) }),
+      );
   }
 
   private secured(tls: TLSSocket): void {

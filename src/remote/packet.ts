@@ -17,7 +17,8 @@ export const LARGEST_SEGMENT = 32 * 1024;
 
 const KINDS = ['call', 'answer', 'data', 'ack', 'gap', 'reset', 'unlisted'] as const;
 const HEAD = 1 + LINK_ID_BYTES;
-const NUMBERED = HEAD + 12;
+/** What comes before the bytes of `data`. */
+export const NUMBERED = HEAD + 12;
 const LONGEST_KEY = 64;
 
 /** `link` is in hex. */

@@ -24,6 +24,8 @@ export interface RelayEvents {
 const PREFIX = 'tidegate-remote';
 const RETRY_MS = [250, 10_000] as const;
 const LONGEST_TOPIC = 2048;
+/** MQTT 5.0, 3.3: the fixed header, and the lengths of the topic and of no properties. */
+const PUBLISH_OVERHEAD = 8;
 
 const levels = ({ name, instance }: Party): string => `${encodeURIComponent(name)}/${instance}`;
 
@@ -49,7 +51,12 @@ export class Relay {
 
   /** While the broker is away, the packet is lost. */
   send(to: Party, packet: Buffer): void {
-    this.connection?.post(`${PREFIX}/${this.settings.domain}/${levels(to)}/${levels(this.own)}`, packet);
+    this.connection?.post(this.topic(to), packet);
+  }
+
+  /** The longest packet for `to` that the broker has said it takes. */
+  room(to: Party): number {
+    return (this.connection?.largestPacket ?? Infinity) - PUBLISH_OVERHEAD - this.topic(to).length;
   }
 
   /** Has a link that swallows bytes noticed now, and not at the next keepalive. */
@@ -57,6 +64,10 @@ export class Relay {
     if (this.doubting || !this.connection) return;
     this.doubting = true;
     void this.connection.ping().then(() => (this.doubting = false));
+  }
+
+  private topic(to: Party): string {
+    return `${PREFIX}/${this.settings.domain}/${levels(to)}/${levels(this.own)}`;
   }
 
   private async connect(given: Session): Promise<void> {

@@ -220,6 +220,16 @@ t.test('the library', async (t) => {
   });
 });
 
+t.test("packets keep to the broker's limit", async (t) => {
+  const broker = await mosquitto(t, { persistent: false, settings: () => ['max_packet_size 2000'] });
+  const { open, laptop } = await pair(t, broker);
+  const [near, far] = await open();
+  const data = randomBytes(100_000);
+  near.write(data).then(() => near.end());
+  t.equal(sha256(await readAll(far)), sha256(data));
+  t.same(laptop.log, ['online as laptop@plant']);
+});
+
 t.test('a gateway and the commands', async (t) => {
   const broker = await mosquitto(t, { persistent: false });
   const echo = net.createServer({ allowHalfOpen: true }, (socket) => socket.on('error', () => {}).pipe(socket));
