@@ -45,13 +45,14 @@ async function forward(
   { net, endpoint }: Caller,
   local: Address,
   reach: (client: Socket) => Promise<Socket>,
+  refuse: (client: Socket) => void,
 ): Promise<string> {
   const serve = (client: Socket): void => {
     reach(client).then(
       (far) => splice(client, far),
       (error: unknown) => {
         endpoint.log.warn(messageOf(error));
-        void client.close();
+        refuse(client);
       },
     );
   };
@@ -66,8 +67,13 @@ async function proxy(caller: Caller, local: Address): Promise<void> {
     throw new UsageError('the proxy takes no password, so it listens only on loopback.');
   const { endpoint } = caller;
   const { domain, peers } = endpoint.settings;
-  const where = await forward(caller, local, (client) =>
-    negotiate(client, (host, port) => endpoint.connect(addressOfHost(host, port, domain, [...peers.keys()]))),
+  const where = await forward(
+    caller,
+    local,
+    (client) =>
+      negotiate(client, (host, port) => endpoint.connect(addressOfHost(host, port, domain, [...peers.keys()]))),
+    // The reply that says why must still arrive.
+    (client) => void client.close(),
   );
   console.error(`SOCKS5 proxy listening on ${where}. Names are SERVICE.NAME.${domain}. Ctrl-C stops it.`);
 }
@@ -85,7 +91,12 @@ export const connect: Action = async ({ config, flags, words: [word] }) => {
     if (flags.socks) await proxy(caller, localAddress(listen ?? word ?? SOCKS_ADDRESS));
     else if (listen !== undefined) {
       const [address, local] = [caller.addressOf(word), localAddress(listen)];
-      const where = await forward(caller, local, () => caller.endpoint.connect(address));
+      const where = await forward(
+        caller,
+        local,
+        () => caller.endpoint.connect(address),
+        (client) => client.reset(),
+      );
       console.error(`Forwarding to ${word}, listening on ${where}. Ctrl-C stops it.`);
       if (classifyAddress(local) !== 'loopback') console.error('Whoever can reach that address can use the service.');
     } else {

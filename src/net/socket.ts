@@ -3,7 +3,7 @@ import { Duplex } from 'node:stream';
 import type { Cancel, Scope } from '../loop/scope';
 import type { HostPort } from './address';
 import { type Channel, PASS, type Tap } from './tap';
-import { descriptorOf, outputQueue, quickAck, resetOnClose, tune, type Tuning } from './tuning';
+import { descriptorOf, outputQueue, quickAck, resetOnClose, tune, type Tuning, wasReset } from './tuning';
 
 /** `read-closed`: the peer has finished sending. `write-closed`: we have. */
 export type SocketState = 'open' | 'read-closed' | 'write-closed' | 'closed';
@@ -176,6 +176,21 @@ export class Socket {
   reset(cause?: Error): void {
     this.withDescriptor(resetOnClose);
     this.destroy(cause);
+  }
+
+  /** Until we have ended it in order, TCP closes with RST, even if this process is killed. */
+  resetUnlessEnded(): void {
+    if (!this.isTcp) return;
+    this.withDescriptor(resetOnClose);
+    this.stream.once('finish', () => this.withDescriptor((fd) => resetOnClose(fd, false)));
+  }
+
+  /** For when the peer seems to have finished: Node reports an RST that came right behind data as an orderly end. */
+  failIfReset(): boolean {
+    let reset = false;
+    if (this.isTcp) this.withDescriptor((fd) => (reset = wasReset(fd)));
+    if (reset) this.destroy(Object.assign(new Error('read ECONNRESET'), { code: 'ECONNRESET' }));
+    return reset;
   }
 
   destroy(cause?: Error): void {

@@ -1,6 +1,7 @@
 import type { Socket } from './socket';
 
 function copy(from: Socket, to: Socket): void {
+  to.resetUnlessEnded();
   from.onData(
     (bytes) => {
       let waiting = false;
@@ -9,7 +10,7 @@ function copy(from: Socket, to: Socket): void {
         from.pause();
       }
     },
-    () => to.end(),
+    () => from.failIfReset() || to.end(),
   );
   // A stream that broke must not look as if it had ended.
   from.onClose((cause) => (cause || !from.finished) && to.reset(cause));

@@ -1,4 +1,5 @@
 import type net from 'node:net';
+import { constants } from 'node:os';
 import { libc } from '../os/libc';
 
 /** Times are in milliseconds; the kernel keeps them in whole seconds. */
@@ -19,6 +20,7 @@ export interface Tuning {
 type Setting = readonly [level: number, name: number];
 const IP_TOS: Setting = [0, 1];
 const IPV6_TCLASS: Setting = [41, 67];
+const SO_ERROR: Setting = [1, 4];
 const SO_SNDBUF: Setting = [1, 7];
 const SO_RCVBUF: Setting = [1, 8];
 const SO_KEEPALIVE: Setting = [1, 9];
@@ -32,6 +34,10 @@ const TCP_QUICKACK: Setting = [6, 12];
 
 const setsockopt = libc<[number, number, number, Int32Array, number]>(
   'int setsockopt(int fd, int level, int name, const void *value, uint32_t length)',
+);
+
+const getsockopt = libc<[number, number, number, Int32Array, Uint32Array]>(
+  'int getsockopt(int fd, int level, int name, _Out_ void *value, _Inout_ uint32_t *length)',
 );
 
 const ioctl = libc<[number, number, Int32Array]>('int ioctl(int fd, unsigned long request, _Out_ int *value)');
@@ -70,8 +76,15 @@ export function tune(
 }
 
 /** A linger time of zero makes close send RST. Any other would block the event loop, so Socket lingers by itself. */
-export function resetOnClose(fd: number): void {
-  set(fd, SO_LINGER, 1, 0);
+export function resetOnClose(fd: number, on = true): void {
+  set(fd, SO_LINGER, on ? 1 : 0, 0);
+}
+
+/** Whether an RST has come with no FIN before it, and nothing has reported it yet. */
+export function wasReset(fd: number): boolean {
+  const error = new Int32Array(1);
+  getsockopt(fd, ...SO_ERROR, error, Uint32Array.of(4));
+  return error[0] === constants.errno.ECONNRESET;
 }
 
 export function quickAck(fd: number): void {

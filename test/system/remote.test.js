@@ -232,7 +232,10 @@ t.test("packets keep to the broker's limit", async (t) => {
 
 t.test('a gateway and the commands', async (t) => {
   const broker = await mosquitto(t, { persistent: false });
-  const echo = net.createServer({ allowHalfOpen: true }, (socket) => socket.on('error', () => {}).pipe(socket));
+  let lastServed;
+  const echo = net.createServer({ allowHalfOpen: true }, (socket) => {
+    lastServed = socket.on('error', () => {}).pipe(socket);
+  });
   await once(echo.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => void echo.close());
   const [laptop, phone, absent] = [await identity(t), await identity(t), await identity(t)];
@@ -292,6 +295,9 @@ t.test('a gateway and the commands', async (t) => {
   );
   t.equal(await reply(1, 127, 0, 0, 1), 8, 'it is no way to an address');
 
+  const nowhere = await portOf(run('connect', 'gw@plant/dead', '--listen', '127.0.0.1:0'));
+  await t.rejects(net.connect(nowhere, '127.0.0.1').toArray(), { code: 'ECONNRESET' }, 'a refusal is no empty answer');
+
   const forwarder = run('connect', 'gw@plant/echo', '--listen', '127.0.0.1:0');
   const port = await portOf(forwarder);
   const echoes = async (socket, text) => {
@@ -300,10 +306,19 @@ t.test('a gateway and the commands', async (t) => {
   };
   const kept = net.connect(port, '127.0.0.1');
   t.ok(await echoes(kept, 'one'));
+  const keptFar = lastServed;
   await until('the path is direct', () => forwarder.output.includes('is now direct'));
 
   const mobile = await endpoint(t, broker, 'phone', phone, { gw: key }, { direct: true });
   await t.rejects(mobile.connect('gw@plant/console'), /offers no "console" to this key/);
+  const cut = await mobile.connect('gw@plant/echo');
+  await cut.write(Buffer.of(0)).then(() => cut.read());
+  // So that the gateway finds the bytes and the RST together.
+  gateway.process.kill('SIGSTOP');
+  lastServed.write('part', () => lastServed.resetAndDestroy());
+  await once(lastServed, 'close');
+  gateway.process.kill('SIGCONT');
+  await t.rejects(readAll(cut), /reset/i, 'a reset behind data does not look like an end');
   const revoked = await mobile.connect('gw@plant/echo');
   await gateway.reload({ remote: { ...remote, peers: { laptop: laptop.key } } });
   t.ok(await revoked.closed, 'removing a key ends its streams');
@@ -311,6 +326,8 @@ t.test('a gateway and the commands', async (t) => {
   t.ok(await echoes(kept, 'two'), 'and no others');
 
   await gateway.stop('SIGKILL');
+  await until('the service has lost the stream', () => keptFar.destroyed);
+  t.match(keptFar.errored, { code: 'ECONNRESET' }, 'nor does a crash, to the service');
   await gateway.start();
   await gateway.logged(/online as/);
   const broken = once(kept, 'error');
