@@ -48,6 +48,7 @@ interface Served {
   readonly service: string;
   readonly target: string;
   readonly peer: string;
+  readonly key: string;
   stream?: Stream;
 }
 
@@ -57,6 +58,8 @@ const [MOST_UNPROVED, MOST_FROM_A_PEER] = [8, 16];
 const MOST_SERVED = 64;
 /** Of handshakes begun, and apart from them of refusals sent. */
 const MOST_A_SECOND = 20;
+
+const delisted = (peer: string): Error => new Error(`the key of "${peer}" is no longer listed`);
 
 /** One end of remote access: it calls its listed peers by name, and lets them reach what it offers. */
 export class Endpoint implements LinkHost {
@@ -111,12 +114,14 @@ export class Endpoint implements LinkHost {
     for (const link of this.links.values()) {
       const { peer, key } = link.terms;
       if (settings.peers.get(peer) === key) continue;
-      const cause = new Error(`the key of "${peer}" is no longer listed`);
+      const cause = delisted(peer);
       for (const stream of link.streams.values()) stream.destroy(cause);
       link.destroy(cause);
     }
-    for (const { service, target, peer, stream } of this.served) {
-      if (!this.allows(peer, service, target)) stream?.destroy(new Error(`"${service}" is no longer offered`));
+    for (const { service, target, peer, key, stream } of this.served) {
+      // A stream may outlast its link, with bytes still to deliver.
+      if (settings.peers.get(peer) !== key) stream?.destroy(delisted(peer));
+      else if (!this.allows(peer, service, target)) stream?.destroy(new Error(`"${service}" is no longer offered`));
     }
   }
 
@@ -153,7 +158,7 @@ export class Endpoint implements LinkHost {
     return [...this.offers].filter(([, { peers }]) => peers?.includes(peer) ?? true).map(([service]) => service);
   }
 
-  async called({ terms: { peer } }: Link, wanted: string, accept: () => Stream): Promise<void> {
+  async called({ terms: { peer, key } }: Link, wanted: string, accept: () => Stream): Promise<void> {
     const services = this.servicesFor(peer);
     const service =
       services.find((each) => each === wanted) ??
@@ -166,8 +171,14 @@ export class Endpoint implements LinkHost {
         `it offers no "${wanted}" to this key. ${services.length > 0 ? suggest(wanted, services) : ''}`.trim(),
       );
     }
-    if (this.served.size >= MOST_SERVED) throw new Error(`it serves ${MOST_SERVED} streams already`);
-    const entry: Served = { service, target: offer.target, peer };
+    if (this.served.size >= MOST_SERVED) {
+      // A service that neither writes nor closes never learns that its caller has gone.
+      const oldest = [...this.served].find(({ stream }) => stream?.abandoned);
+      if (!oldest) throw new Error(`it serves ${MOST_SERVED} streams already`);
+      oldest.stream?.destroy(new Error('its caller has gone, and another needs its place'));
+      this.served.delete(oldest);
+    }
+    const entry: Served = { service, target: offer.target, peer, key };
     this.served.add(entry);
     try {
       await offer.answer(peer, () => {

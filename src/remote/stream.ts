@@ -33,6 +33,11 @@ export class Stream extends Duplex {
     this.on('error', () => {});
   }
 
+  /** The other end has gone, and only what it had sent is left. */
+  get abandoned(): boolean {
+    return this.gone !== undefined;
+  }
+
   /** Throws if the peer breaks the rules. */
   receive(kind: FrameKind, payload: Buffer): void {
     if (kind === 'credit') {

@@ -118,6 +118,19 @@ t.test('the library', async (t) => {
     for (const outcome of await Promise.all(calls)) t.match(`${outcome}`, /reset the stream/);
   });
 
+  await t.test('streams whose callers have gone give way to new ones', async (t) => {
+    const { open } = await pair(t, broker);
+    const left = [];
+    while (left.length < 65) {
+      const [near, far] = await open();
+      near.end();
+      await far.read();
+      near.reset();
+      left.push(far);
+    }
+    t.match(await left[0].closed, /caller has gone/);
+  });
+
   await t.test('the broker cannot read, and compression shrinks what it carries', async (t) => {
     const { seen } = await spy(t, broker);
     const [near, far] = await (await pair(t, broker, { compress: true })).open();
