@@ -207,7 +207,9 @@ t.test('the library', async (t) => {
     const began = performance.now();
     for (const count of range(600)) {
       const call = encodePacket(randomBytes(12).toString('hex'), { kind: 'call', key: keys[count % 2].key });
-      await send(topic, count % 3 ? call : randomBytes(count));
+      // Junk that reads as data would get a reset of its own, and spoil the count below.
+      const junk = Buffer.concat([Buffer.of(count | 1), randomBytes(count)]);
+      await send(topic, count % 3 ? call : junk);
     }
     await send(topic, '', { qos: 1 });
     await near.write(Buffer.from('still'));
