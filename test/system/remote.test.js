@@ -111,6 +111,26 @@ t.test('the library', async (t) => {
     t.equal((await readAll(far)).length, 300_000);
   });
 
+  await t.test('a stream that is reset as soon as it is accepted leaves nothing waiting', async (t) => {
+    const { laptop, listener } = await pair(t, broker);
+    const calls = range(12).map(() => laptop.connect('pump@plant/echo').then(({ closed }) => closed, String));
+    await Promise.all(calls.map(async () => (await listener.accept()).socket.reset()));
+    for (const outcome of await Promise.all(calls)) t.match(`${outcome}`, /reset the stream/);
+  });
+
+  await t.test('streams whose callers have gone give way to new ones', async (t) => {
+    const { open } = await pair(t, broker);
+    const left = [];
+    while (left.length < 65) {
+      const [near, far] = await open();
+      near.end();
+      await far.read();
+      near.reset();
+      left.push(far);
+    }
+    t.match(await left[0].closed, /caller has gone/);
+  });
+
   await t.test('the broker cannot read, and compression shrinks what it carries', async (t) => {
     const { seen } = await spy(t, broker);
     const [near, far] = await (await pair(t, broker, { compress: true })).open();
@@ -187,7 +207,9 @@ t.test('the library', async (t) => {
     const began = performance.now();
     for (const count of range(600)) {
       const call = encodePacket(randomBytes(12).toString('hex'), { kind: 'call', key: keys[count % 2].key });
-      await send(topic, count % 3 ? call : randomBytes(count));
+      // Junk that reads as data would get a reset of its own, and spoil the count below.
+      const junk = Buffer.concat([Buffer.of(count | 1), randomBytes(count)]);
+      await send(topic, count % 3 ? call : junk);
     }
     await send(topic, '', { qos: 1 });
     await near.write(Buffer.from('still'));
@@ -213,9 +235,22 @@ t.test('the library', async (t) => {
   });
 });
 
+t.test("packets keep to the broker's limit", async (t) => {
+  const broker = await mosquitto(t, { persistent: false, settings: () => ['max_packet_size 2000'] });
+  const { open, laptop } = await pair(t, broker);
+  const [near, far] = await open();
+  const data = randomBytes(100_000);
+  near.write(data).then(() => near.end());
+  t.equal(sha256(await readAll(far)), sha256(data));
+  t.same(laptop.log, ['online as laptop@plant']);
+});
+
 t.test('a gateway and the commands', async (t) => {
   const broker = await mosquitto(t, { persistent: false });
-  const echo = net.createServer({ allowHalfOpen: true }, (socket) => socket.on('error', () => {}).pipe(socket));
+  let lastServed;
+  const echo = net.createServer({ allowHalfOpen: true }, (socket) => {
+    lastServed = socket.on('error', () => {}).pipe(socket);
+  });
   await once(echo.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => void echo.close());
   const [laptop, phone, absent] = [await identity(t), await identity(t), await identity(t)];
@@ -275,6 +310,9 @@ t.test('a gateway and the commands', async (t) => {
   );
   t.equal(await reply(1, 127, 0, 0, 1), 8, 'it is no way to an address');
 
+  const nowhere = await portOf(run('connect', 'gw@plant/dead', '--listen', '127.0.0.1:0'));
+  await t.rejects(net.connect(nowhere, '127.0.0.1').toArray(), { code: 'ECONNRESET' }, 'a refusal is no empty answer');
+
   const forwarder = run('connect', 'gw@plant/echo', '--listen', '127.0.0.1:0');
   const port = await portOf(forwarder);
   const echoes = async (socket, text) => {
@@ -283,10 +321,19 @@ t.test('a gateway and the commands', async (t) => {
   };
   const kept = net.connect(port, '127.0.0.1');
   t.ok(await echoes(kept, 'one'));
+  const keptFar = lastServed;
   await until('the path is direct', () => forwarder.output.includes('is now direct'));
 
   const mobile = await endpoint(t, broker, 'phone', phone, { gw: key }, { direct: true });
   await t.rejects(mobile.connect('gw@plant/console'), /offers no "console" to this key/);
+  const cut = await mobile.connect('gw@plant/echo');
+  await cut.write(Buffer.of(0)).then(() => cut.read());
+  // So that the gateway finds the bytes and the RST together.
+  gateway.process.kill('SIGSTOP');
+  lastServed.write('part', () => lastServed.resetAndDestroy());
+  await once(lastServed, 'close');
+  gateway.process.kill('SIGCONT');
+  await t.rejects(readAll(cut), /reset/i, 'a reset behind data does not look like an end');
   const revoked = await mobile.connect('gw@plant/echo');
   await gateway.reload({ remote: { ...remote, peers: { laptop: laptop.key } } });
   t.ok(await revoked.closed, 'removing a key ends its streams');
@@ -294,6 +341,8 @@ t.test('a gateway and the commands', async (t) => {
   t.ok(await echoes(kept, 'two'), 'and no others');
 
   await gateway.stop('SIGKILL');
+  await until('the service has lost the stream', () => keptFar.destroyed);
+  t.match(keptFar.errored, { code: 'ECONNRESET' }, 'nor does a crash, to the service');
   await gateway.start();
   await gateway.logged(/online as/);
   const broken = once(kept, 'error');
