@@ -55,7 +55,11 @@ export class SourceRunner implements Intake {
   }
 
   get decoder(): Decoder {
-    return (this.format ??= decodeInto(this.config, this));
+    return (this.format ??= this.newDecoder());
+  }
+
+  newDecoder(): Decoder {
+    return decodeInto(this.config, this);
   }
 
   now(): number {

@@ -24,6 +24,8 @@ export interface Intake {
   save(): Promise<void>;
   /** The configured format, for a source that `decodes`. What it finds is emitted. */
   readonly decoder: Decoder;
+  /** One more like it, for a source with several streams that must not be mixed. */
+  newDecoder(): Decoder;
 }
 
 /** The part of an intake that a preview has too. */
