@@ -35,6 +35,7 @@ async function carryStdio({ endpoint, net: { scope } }: Caller, address: RemoteA
     });
     const cause = await socket.closed;
     if (cause) throw cause;
+    if (!(await endpoint.sayGoodbye(Infinity))) throw new Error('the last of the input may not have arrived');
   } catch (cause) {
     throw new Error(`the stream broke: ${messageOf(cause)}`, { cause });
   }
@@ -100,7 +101,7 @@ export const connect: Action = async ({ config, flags, words: [word] }) => {
       console.error(`Forwarding to ${word}, listening on ${where}. Ctrl-C stops it.`);
       if (classifyAddress(local) !== 'loopback') console.error('Whoever can reach that address can use the service.');
     } else {
-      const done = carryStdio(caller, caller.addressOf(word)).then(() => caller.endpoint.sayGoodbye(Infinity));
+      const done = carryStdio(caller, caller.addressOf(word));
       return await Promise.race([done, stopped.then(() => 1)]);
     }
     await stopped;

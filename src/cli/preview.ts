@@ -59,7 +59,8 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
   const intake = { givenAsset: source.givenAsset, now: () => clock.wall(), emit, discard };
   const decoder = source.plugin.preview?.(intake) ?? decodeInto(source, intake);
   try {
-    for await (const chunk of withoutUtf16(file === '-' ? process.stdin : createReadStream(file))) {
+    const input: AsyncIterable<Buffer> = file === '-' ? process.stdin : createReadStream(file);
+    for await (const chunk of source.format?.raw ? input : withoutUtf16(input)) {
       decoder.push(chunk);
       if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain');
     }

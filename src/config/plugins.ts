@@ -6,6 +6,8 @@ import { suggest } from './suggest';
 export interface Plugin<O extends Options = Options> {
   readonly summary: string;
   readonly options: O;
+  /** Exactly one of these options must be given. */
+  readonly oneOf?: readonly string[];
   /** Throws if options that are each valid do not go together. */
   check?(options: Values<O>): void;
 }
@@ -34,4 +36,14 @@ export async function loadPlugin<P>(
     throw ConfigError.at({ ...child, path: node.path }, `unknown ${key} "${type}". ${suggest(type, types)}`);
   }
   return { type, plugin: await table[type]() };
+}
+
+export function checkPlugin(plugin: Plugin, values: Values<Options>): void {
+  const { oneOf = [] } = plugin;
+  const quoted = (names: readonly string[], word: string): string => names.map((name) => `"${name}"`).join(` ${word} `);
+  const given = oneOf.filter((name) => values[name] !== undefined);
+  if (given.length > 1) throw new Error(`${quoted(given, 'and')} do not go together. Give one of them.`);
+  if (given.length === 0 && oneOf.length > 0)
+    throw new Error(`"${oneOf[0]}" is missing. Give that, or else ${quoted(oneOf.slice(1), 'or')}.`);
+  plugin.check?.(values);
 }

@@ -24,6 +24,8 @@ export interface Decoder {
 }
 
 export interface Format<O extends Options = Options> extends Plugin<O> {
+  /** Its input is no text, so a capture is never taken for UTF-16. */
+  readonly raw?: boolean;
   /** The decoder starts aligned. */
   create(options: Values<O>, sink: Sink): Decoder;
 }

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { readConfigFile } from '../config/file';
 import { ConfigError, type ConfigNode, entriesOf, fingerprint } from '../config/node';
 import { childOf, Option, type Options, parseOptions, reportAt, type Values } from '../config/option';
-import { loadPlugin, type Plugin, type PluginTable } from '../config/plugins';
+import { checkPlugin, loadPlugin, type Plugin, type PluginTable } from '../config/plugins';
 import type { Pattern } from '../config/pattern';
 import { filters } from '../filters';
 import type { Step } from '../filters/chain';
@@ -39,6 +39,7 @@ interface PartConfig<P> {
 export interface SourceConfig extends PartConfig<Source> {
   readonly asset: string;
   readonly givenAsset?: string;
+  readonly format?: Format;
   readonly createDecoder?: (sink: Sink) => Decoder;
 }
 
@@ -105,7 +106,7 @@ function parsePart<C extends Options>(
     node,
     other.includes('format') ? FORMAT_ADVICE : undefined,
   );
-  for (const plugin of plugins) reportAt(node, () => plugin.check?.(values));
+  for (const plugin of plugins) reportAt(node, () => checkPlugin(plugin, values));
   return values;
 }
 
@@ -158,6 +159,7 @@ async function readSource(name: string, node: ConfigNode, plugins: Plugins): Pro
     steps,
     asset,
     givenAsset: options.asset,
+    format,
     createDecoder,
     fingerprint: fingerprint(node),
   };

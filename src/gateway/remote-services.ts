@@ -61,8 +61,8 @@ export function serveRemote(host: object, view: () => RemoteHost, { scope, net, 
   };
   refresh();
   running.set(host, { endpoint, refresh });
-  scope.defer(() => {
+  scope.defer(async () => {
     running.delete(host);
-    return endpoint.sayGoodbye(GOODBYE_MS);
+    await endpoint.sayGoodbye(GOODBYE_MS);
   });
 }

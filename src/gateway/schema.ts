@@ -22,11 +22,13 @@ function objectOf(options: Options, more: Record<string, unknown>): JsonSchema {
   return { ...schema, properties: { ...more, ...(schema.properties as object) } };
 }
 
+const open = (schema: JsonSchema): JsonSchema => ({ ...schema, additionalProperties: true });
+
 /** Chooses a schema by the value of `key`, so an editor complains only about the plugin that is named. */
 function byKey<P extends Plugin>(
   key: string,
   plugins: (readonly [string, P])[],
-  schemaFor: (plugin: P) => JsonSchema,
+  schemaFor: (plugin: P, type: string) => JsonSchema,
   fallback?: string,
 ): JsonSchema {
   return {
@@ -35,7 +37,7 @@ function byKey<P extends Plugin>(
     properties: { [key]: { anyOf: plugins.map(([type, { summary }]) => ({ const: type, description: summary })) } },
     allOf: plugins.map(([type, plugin]) => ({
       if: { properties: { [key]: { const: type } }, required: type === fallback ? [] : [key] },
-      then: schemaFor(plugin),
+      then: schemaFor(plugin, type),
     })),
   };
 }
@@ -44,13 +46,21 @@ function byKey<P extends Plugin>(
 export async function configurationSchema(): Promise<JsonSchema> {
   const allFormats = await loadAll(formats);
   const part = { type: true, filters: { type: 'array', items: { $ref: '#/definitions/filter' } } };
-  const source = byKey('type', await loadAll(sources), ({ options, decodes, defaultFormat = DEFAULT_FORMAT }) => {
-    const withFormat = (format: Plugin): JsonSchema =>
-      objectOf({ ...options, ...format.options, ...sourceOptions }, { ...part, format: true });
-    return decodes
-      ? byKey('format', allFormats, withFormat, defaultFormat)
-      : objectOf({ ...options, ...sourceOptions }, part);
-  });
+  const source = byKey(
+    'type',
+    await loadAll(sources),
+    ({ options, oneOf, decodes, defaultFormat = DEFAULT_FORMAT }) => {
+      const own = objectOf({ ...options, ...sourceOptions }, part);
+      if (oneOf) own.oneOf = oneOf.map((name) => ({ required: [name] }));
+      if (!decodes) return own;
+      // A format's options stand beside the source's, so only the two together know which names are wrong.
+      const withFormat = (format: Plugin, type: string): JsonSchema => ({
+        allOf: [{ $ref: `#/definitions/format-${type}` }],
+        propertyNames: { enum: ['format', ...Object.keys({ ...(own.properties as object), ...format.options })] },
+      });
+      return { allOf: [open(own), byKey('format', allFormats, withFormat, defaultFormat)] };
+    },
+  );
   const output = byKey('type', await loadAll(outputs), (plugin) =>
     objectOf({ ...plugin.options, ...outputOptions, ...('connect' in plugin && deliveryOptions) }, part),
   );
@@ -62,6 +72,9 @@ export async function configurationSchema(): Promise<JsonSchema> {
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'Tidegate configuration',
     ...objectOf(gatewayOptions, { sources: named(source), outputs: named(output) }),
-    definitions: { filter },
+    definitions: {
+      filter,
+      ...Object.fromEntries(allFormats.map(([type, { options }]) => [`format-${type}`, open(schemaOf(options))])),
+    },
   };
 }

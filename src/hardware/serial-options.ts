@@ -18,7 +18,13 @@ export const serialOptions = {
     vendor: usbId("Its maker's id").optional(),
     product: usbId('Its product id').optional(),
     serial: name('Its serial number').optional(),
-  }).optional(),
+  })
+    .map((usb) => {
+      if (Object.values(usb).every((value) => value === undefined))
+        throw new Error('needs a "vendor", a "product" or a "serial".');
+      return usb;
+    })
+    .optional(),
   baud: integer('Bits a second', { min: 50, max: 12_000_000 }).default(9600),
   dataBits: integer('Bits in a character', { min: 5, max: 8 }).default(8),
   parity: choice('Parity', ['none', 'even', 'odd']).default('none'),
@@ -31,10 +37,3 @@ export const serialOptions = {
 };
 
 export type SerialSettings = Values<typeof serialOptions>;
-
-export function checkPort({ path, usb }: SerialSettings): void {
-  if (path === undefined && !usb) throw new Error('"path" is missing. Give the device, as "tidegate ports" lists it.');
-  if (path !== undefined && usb) throw new Error('give "path" or "usb", not both.');
-  if (usb && Object.values(usb).every((value) => value === undefined))
-    throw new Error('"usb" needs a "vendor", a "product" or a "serial".');
-}

@@ -1,6 +1,6 @@
 import type { Values } from '../config/option';
 import { boolean, duration, string } from '../config/types';
-import { checkPort, serialOptions } from '../hardware/serial-options';
+import { serialOptions } from '../hardware/serial-options';
 import type { HostPort } from '../net/address';
 import { cannotConnect } from '../net/failure';
 import type { Session } from '../net/session';
@@ -36,13 +36,6 @@ export type LineSettings = Values<typeof lineOptions>;
 const [BITS_A_BYTE, SHORTEST_GAP_MS] = [11, 1.75];
 /** An RTU reply is looked out for until this many timeouts after its request. */
 const REMEMBERED_TIMEOUTS = 60;
-
-export function checkLine(settings: LineSettings): void {
-  const serial = settings.path !== undefined || settings.usb !== undefined;
-  if (serial === (settings.url !== undefined))
-    throw new Error('give either a "url", or a serial port as "path" or "usb".');
-  if (serial) checkPort(settings);
-}
 
 /** Fails the session when the line closes. */
 export async function openBus(settings: LineSettings, session: Session): Promise<Bus> {

@@ -149,9 +149,9 @@ export class Endpoint implements LinkHost {
       }));
   }
 
-  /** Closes the links in order. Closing its scope does the rest. */
-  async sayGoodbye(linger: number): Promise<void> {
-    await Promise.all(Array.from(this.links.values(), (link) => link.close(linger)));
+  /** Closes the links in order. Closing its scope does the rest. Gives whether the peers have all that was sent. */
+  async sayGoodbye(linger: number): Promise<boolean> {
+    return (await Promise.all(Array.from(this.links.values(), (link) => link.close(linger)))).every(Boolean);
   }
 
   servicesFor(peer: string): string[] {

@@ -129,13 +129,18 @@ export class Link {
     else this.scope.guard(() => this.pipe.receive(body, 'relayed'));
   }
 
-  /** Ends it in order, waiting up to `linger` until the peer has all that was sent. */
-  async close(linger: number): Promise<void> {
+  /** Ends it in order, waiting up to `linger` until the peer has all that was sent. Gives whether it has. */
+  async close(linger: number): Promise<boolean> {
+    let delivered = false;
     if (this.hello && !this.cause) {
       const sent = new Promise<void>((resolve) => this.send('bye', 0, '', resolve));
-      await this.scope.within(linger, Promise.race([sent.then(() => this.pipe.drained()), this.closed]));
+      await this.scope.within(
+        linger,
+        Promise.race([sent.then(() => this.pipe.drained()).then(() => (delivered = true)), this.closed]),
+      );
     }
     this.destroy(reset('the link was closed'));
+    return delivered;
   }
 
   destroy(cause: Error, tell = true): void {

@@ -1,6 +1,6 @@
 import { reportAt, type Values } from '../config/option';
 import { boolean, duration, group, list, name, named, string } from '../config/types';
-import { brokerOptions, parseBrokerUrl } from '../mqtt/broker';
+import { brokerOptions, checkBroker, parseBrokerUrl } from '../mqtt/broker';
 import { type Address, type HostPort, parseAddress } from '../net/address';
 import { entriesOf } from '../config/node';
 import { suggest } from '../config/suggest';
@@ -65,11 +65,7 @@ export const endpointOptions = {
 
 export type EndpointSettings = Values<typeof endpointOptions>;
 
-export function checkEndpoint({ broker, tls, username, password }: EndpointSettings): void {
-  if (tls && !broker.secure) throw new Error('"tls" is set, so the URL must start with mqtts:// or wss://.');
-  if (password !== undefined && (username ?? broker.username) === undefined)
-    throw new Error('a "password" needs a "username".');
-}
+export const checkEndpoint = (settings: EndpointSettings): void => checkBroker([settings.broker], settings);
 
 const service = group(
   'A service',

@@ -1,8 +1,8 @@
 import { Backoff } from '../loop/backoff';
 import { MqttConnection } from '../mqtt/connection';
 import type { Message } from '../mqtt/message';
-import { Network } from '../net/network';
-import { type Router, Routing } from '../net/router';
+import { routed } from '../net/routed';
+import type { Router } from '../net/router';
 import type { Session } from '../net/session';
 import { Supervisor, type Surroundings } from '../net/supervisor';
 import type { EndpointSettings } from './options';
@@ -72,18 +72,14 @@ export class Relay {
 
   private async connect(given: Session): Promise<void> {
     const { settings, own } = this;
-    const { scope, net } = given;
-    const router = this.router();
-    const routing = router && new Routing(router, scope, false, () => this.supervisor.renew());
+    const { scope } = given;
     const connection = await MqttConnection.open(
-      { ...given, net: new Network(scope, net.tap, net.part, routing) },
+      routed(given, this.router(), () => this.supervisor.renew()),
       {
         ...settings,
         endpoint: settings.broker,
         clientId: `tidegate-r${own.instance}`,
         intent: { category: 'control', resilience: 'tolerant' },
-        window: 1,
-        answered: () => {},
         received: (message) => this.take(message),
       },
     );

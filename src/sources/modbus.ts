@@ -3,7 +3,7 @@ import { suggest } from '../config/suggest';
 import { boolean, choice, duration, integer, list, named } from '../config/types';
 import { BYTE_ORDERS } from '../formats/scalar';
 import type { Bus } from '../modbus/bus';
-import { checkLine, lineOptions, openBus } from '../modbus/line';
+import { lineOptions, openBus } from '../modbus/line';
 import { Fault, MOST_REGISTERS, MOST_WRITTEN, writeRequest } from '../modbus/pdu';
 import { contentOf, readerOf, type Register, registerOption, unitOption } from '../modbus/registers';
 import { type Point, Unit } from '../modbus/unit';
@@ -44,7 +44,6 @@ function assetsOf({ units, unit, registers }: Settings): [string | undefined, (R
 }
 
 function check(settings: Settings): void {
-  checkLine(settings);
   const { units, registers, maxRegisters, url } = settings;
   if (registers.length * Math.max(units.size, 1) > MOST_POINTS)
     throw new Error(`there can be at most ${MOST_POINTS} datapoints.`);
@@ -120,6 +119,7 @@ export const modbus = defineSource({
   summary: 'Polls Modbus devices, over TCP or a serial line.',
   longestRetry: 2000,
   options,
+  oneOf: ['url', 'path', 'usb'],
   check,
   checkPlace(settings, place, kind) {
     const { table, bit, type, count } = registerAt(settings, place);

@@ -1,6 +1,6 @@
 import { duration, group, name } from '../config/types';
 import { openSerial } from '../hardware/serial';
-import { checkPort, serialOptions } from '../hardware/serial-options';
+import { serialOptions } from '../hardware/serial-options';
 import { defineSource } from './source';
 
 /** A device that only speaks when asked needs less silence to show that it is between lines. */
@@ -29,7 +29,7 @@ export const serial = defineSource({
     settle: duration('The first line after opening is trusted only if it follows this much silence').default('10s'),
     poll: poll.optional(),
   },
-  check: (options) => checkPort(options),
+  oneOf: ['path', 'usb'],
   async start(options, { decoder }, session) {
     const { scope, net } = session;
     const port = net.serial(...(await openSerial(scope, options)));

@@ -2,7 +2,9 @@
 const { cpus } = require('node:os');
 const { owning } = require('../support/owner');
 const { installNodeRed, nodeRed, tidegate } = require('./contenders');
+const { fleet } = require('./fleet');
 const { latency, latencyWhileDraining } = require('./latency');
+const { modbus } = require('./modbus');
 const { serving, subscribed } = require('./opcua');
 const { remote, sharedModem } = require('./remote');
 const { backlog, trickle } = require('./storage');
@@ -78,6 +80,12 @@ const SECTIONS = {
     );
     await medians({ 'Tidegate as server': serving }, 1);
   },
+  modbus: () =>
+    medians(
+      { 'as 10,000 uint16': (t) => modbus(t, 'uint16'), 'as 5,000 float32': (t) => modbus(t, 'float32') },
+      Math.min(RUNS, 3),
+    ),
+  fleet: () => medians({ '50 gateways': (t) => fleet(t, { gateways: 50, each: 2000 }) }, 1),
   async remote() {
     if (process.getuid() !== 0) return console.log('Skipped: it needs root, to make network namespaces.');
     await medians({ direct: (t) => remote(t, 'ordinary'), relayed: (t) => remote(t, 'symmetric') });

@@ -60,3 +60,14 @@ t.test('ports with hardware are found, with their USB identity and lasting name'
   );
   t.match(ports[0], { lastingPath: /usb-Arduino$/, permitted: true, usb: { vendor: '2341', name: 'Arduino Uno' } });
 });
+
+t.test("the Arduino's sample reads what a sketch prints", async (t) => {
+  const [source] = (await configure(readFileSync(join(ROOT, 'board/arduino.yaml'), 'utf8'))).sources;
+  const found = [];
+  const sink = { reading: ({ names }, values) => found.push(names, values), discard: (reason) => t.fail(reason) };
+  source.createDecoder(sink).push(Buffer.from('temperature:21.5 humidity:48\r\n'));
+  t.same(found, [
+    ['temperature', 'humidity'],
+    [21.5, 48],
+  ]);
+});

@@ -169,7 +169,7 @@ t.test('mistakes are named', async (t) => {
       }),
       pattern,
     );
-  await refuses(/either a "url"/, {}, { path: '/dev/null' });
+  await refuses(/"url" and "path" do not go together/, {}, { path: '/dev/null' });
   await refuses(/one bit cannot be/, { table: 'coil', type: 'int16' });
   await refuses(/go together/, { type: 'string' });
   await refuses(/past the last address/, { address: 65535, type: 'float32' });

@@ -7,6 +7,7 @@ import { SizedDecoder } from './sized';
 import { STUFFINGS } from './stuffing';
 
 export const binary = defineFormat({
+  raw: true,
   summary: 'Each frame of bytes is a reading, with a datapoint for each of `fields`.',
   options,
   check(settings) {
