@@ -39,10 +39,12 @@ export class Bus {
   /** Gives the reply's data, or rejects with a Fault. `check` may throw at the last moment before it is sent. */
   ask(request: Request, check?: () => void): Promise<Buffer> {
     const asked = this.turn.then(async () => {
-      const unconfused = (): boolean => !this.framing.confuses?.(request);
-      if (request.decoy && !unconfused()) {
-        await this.exchange(request.decoy(), undefined, unconfused);
-        if (!unconfused()) throw this.noAnswer();
+      const inTheWay = (): number => this.framing.inTheWay?.(request) ?? 0;
+      // A decoy's reply may be put down to an earlier decoy, so it can take several.
+      for (let before = inTheWay(); before > 0; before = inTheWay()) {
+        const fewer = (): boolean => inTheWay() < before;
+        await this.exchange(request.decoy(), undefined, fewer);
+        if (!fewer() || this.silences > 0) throw this.noAnswer();
       }
       const reply = await this.exchange(request, check);
       if (!reply) throw this.noAnswer();

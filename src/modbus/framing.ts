@@ -8,8 +8,8 @@ export interface Framing {
   push(bytes: Buffer): Buffer | undefined;
   /** Time is up. Gives an exception that may have been meant for it, if one came. */
   giveUp?(): Buffer | undefined;
-  /** Whether a late reply to an earlier request could pass for this one's. */
-  confuses?(request: Request): boolean;
+  /** How many earlier requests must be settled before no late reply could pass for this one's. */
+  inTheWay?(request: Request): number;
 }
 
 const HEAD = 7;

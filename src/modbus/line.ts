@@ -1,6 +1,7 @@
 import type { Values } from '../config/option';
 import { boolean, duration, string } from '../config/types';
 import { serialOptions } from '../hardware/serial-options';
+import type { Clock } from '../loop/clock';
 import type { HostPort } from '../net/address';
 import { cannotConnect } from '../net/failure';
 import type { Session } from '../net/session';
@@ -37,6 +38,17 @@ const [BITS_A_BYTE, SHORTEST_GAP_MS] = [11, 1.75];
 /** An RTU reply is looked out for until this many timeouts after its request. */
 const REMEMBERED_TIMEOUTS = 60;
 
+/** Kept from session to session, as a converter hands a late reply to whoever is connected by then. */
+const rtuFramings = new WeakMap<LineSettings, RtuFraming>();
+
+function rtuFramingOf(settings: LineSettings, clock: Clock): RtuFraming {
+  const framing =
+    rtuFramings.get(settings) ??
+    new RtuFraming(() => clock.monotonic(), REMEMBERED_TIMEOUTS * settings.timeout, settings.echo);
+  rtuFramings.set(settings, framing);
+  return framing;
+}
+
 /** Fails the session when the line closes. */
 export async function openBus(settings: LineSettings, session: Session): Promise<Bus> {
   const { scope, net } = session;
@@ -47,10 +59,7 @@ export async function openBus(settings: LineSettings, session: Session): Promise
   void socket.closed.then((error) => session.fail(error ?? new Error('the device closed the connection')));
   const byteMs = url ? 0 : (1000 * BITS_A_BYTE) / settings.baud;
   const pause = Math.max(settings.pause, url ? 0 : Math.max(3.5 * byteMs, SHORTEST_GAP_MS));
-  const framing =
-    url && !url.rtu
-      ? new TcpFraming()
-      : new RtuFraming(() => scope.clock.monotonic(), REMEMBERED_TIMEOUTS * timeout, settings.echo);
+  const framing = url && !url.rtu ? new TcpFraming() : rtuFramingOf(settings, scope.clock);
   const bus = new Bus(scope, socket, framing, { timeout, pause, byteMs });
   if (settings.connectPause > 0) await scope.sleep(settings.connectPause);
   return bus;

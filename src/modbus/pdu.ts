@@ -15,7 +15,7 @@ export interface Request {
   readonly echo: Buffer;
   readonly replyLength: number;
   /** A harmless request whose reply cannot be taken for this one's. */
-  readonly decoy?: () => Request;
+  readonly decoy: () => Request;
 }
 
 const READ: Record<Table, number> = { coil: 1, discrete: 2, holding: 3, input: 4 };
@@ -46,7 +46,8 @@ export function writeRequest(unit: number, address: number, value: boolean | Buf
       : head(WRITE_COIL, address, value ? 0xff00 : 0);
   } else if (value.length === 2 && !several) pdu = head(WRITE_REGISTER, address, value.readUInt16BE());
   else pdu = Buffer.of(...head(WRITE_REGISTERS, address, value.length / 2), value.length, ...value);
-  return { unit, pdu, echo: pdu.subarray(0, 5), replyLength: 5 };
+  const decoy = (): Request => readRequest(unit, typeof value === 'boolean' ? 'coil' : 'holding', address, 1);
+  return { unit, pdu, echo: pdu.subarray(0, 5), replyLength: 5, decoy };
 }
 
 export const isReplyTo = ({ echo, replyLength }: Request, pdu: Buffer): boolean =>

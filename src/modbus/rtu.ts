@@ -36,9 +36,10 @@ export class RtuFraming implements Framing {
     private readonly echoes: boolean,
   ) {}
 
-  confuses({ unit, echo }: Request): boolean {
+  inTheWay({ unit, echo }: Request): number {
     this.forgetOld();
-    return this.owed.some(({ request }) => request.unit === unit && request.echo.equals(echo));
+    const own = this.owed.filter(({ request }) => request.unit === unit);
+    return own.findLastIndex(({ request }) => request.echo.equals(echo)) + 1;
   }
 
   encode(request: Request): Buffer {

@@ -59,13 +59,16 @@ export class Unit {
       if (!fault) continue;
       // Some devices refuse an address by saying nothing.
       const refused = fault.kind === 'refused' || (silent && heard && block.failures++ > 0);
-      const halves = refused && splitBlock(block);
-      if (halves) blocks.splice(index--, 1, ...halves.map(fresh));
-      else if (!silent || heard) this.report(`unit ${this.id}, ${describe(block)}: ${fault.message}`);
-      if (refused && !halves) this.lengthen(block);
-      if (!silent) continue;
-      // Next time the others go first.
-      blocks.push(...blocks.splice(0, index + 1));
+      const halves = refused ? splitBlock(block)?.map(fresh) : undefined;
+      if (!halves && (!silent || heard)) this.report(`unit ${this.id}, ${describe(block)}: ${fault.message}`);
+      if (!halves && refused) this.lengthen(block);
+      if (!silent) {
+        if (halves) blocks.splice(index--, 1, ...halves);
+        continue;
+      }
+      // Those that are answered gather at the front, where they show that the unit is alive.
+      blocks.splice(index, 1);
+      blocks.push(...(halves ?? [block]));
       if (heard) return;
       this.report((this.silence = `unit ${this.id}: ${fault.message}`));
       return this.lengthen(this.rest);

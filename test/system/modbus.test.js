@@ -195,6 +195,11 @@ async function scriptedTcp(t, delay) {
   return { url: `tcp://127.0.0.1:${server.address().port}` };
 }
 
+function rtuFrame(pdu) {
+  const crc = crc16(Buffer.of(1, ...pdu));
+  return Buffer.of(1, ...pdu, crc, crc >> 8);
+}
+
 function scriptedRtu(t, delay) {
   const device = serialDevice(t);
   const answer = slowUnit(delay, (bytes) => device.write(bytes).catch(() => {}));
@@ -208,12 +213,7 @@ function scriptedRtu(t, delay) {
     }
   };
   const listening = setInterval(() => {
-    for (const heard = sent(); heard.length >= done + 8; done += 8) {
-      answer(heard.subarray(done + 1), (pdu) => {
-        const crc = crc16(Buffer.of(1, ...pdu));
-        return Buffer.of(1, ...pdu, crc, crc >> 8);
-      });
-    }
+    for (const heard = sent(); heard.length >= done + 8; done += 8) answer(heard.subarray(done + 1), rtuFrame);
   }, 5);
   t.teardown(() => clearInterval(listening));
   return { path: device.path, baud: 115200 };
@@ -232,11 +232,35 @@ for (const [name, scripted] of Object.entries({ TCP: scriptedTcp, RTU: scriptedR
   });
 }
 
-t.test('an address that the device refuses by silence costs only its own datapoint', async (t) => {
-  const line = await scriptedTcp(t, (address, count) => (address <= 1 && address + count > 1 ? Infinity : 0));
-  const registers = [0, 1, 2, 3, 500].map((address) => ({ name: `r${address}`, address }));
+t.test("a late reply that a converter hands to the next connection is not taken for another's", async (t) => {
+  const late = [rtuFrame(Buffer.of(3, 2, 0, 200))];
+  let connections = 0;
+  const server = net.createServer((socket) => {
+    const first = connections++ === 0;
+    const answer = slowUnit(
+      () => 0,
+      (frame) => socket.write(frame),
+    );
+    socket.on('error', () => {}).unref();
+    socket.on('data', (bytes) => {
+      if (first && bytes.readUInt16BE(2) === 200) return socket.end();
+      if (!first && late.length > 0) socket.write(late.pop());
+      return answer(bytes.subarray(1), rtuFrame);
+    });
+  });
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  t.teardown(() => void server.close());
+  const registers = [100, 200].map((address) => ({ name: `r${address}`, address }));
+  const gateway = await polling(t, { url: `rtu+tcp://127.0.0.1:${server.address().port}`, registers });
+  await gateway.next();
+  t.same(datapoints(gateway.readings()[0]), { r100: 100, r200: 200 });
+});
+
+t.test('addresses that the device refuses by silence cost only their own datapoints', async (t) => {
+  const line = await scriptedTcp(t, (address, count) => (address <= 4 && address + count > 1 ? Infinity : 0));
+  const registers = [0, 1, 2, 3, 4, 5, 500].map((address) => ({ name: `r${address}`, address }));
   const gateway = await polling(t, { ...line, timeout: '50ms', registers });
-  t.ok(await until('the others come', async () => Object.keys(await gateway.next()).join() === 'r0,r2,r3,r500'));
+  t.ok(await until('the others come', async () => Object.keys(await gateway.next()).join() === 'r0,r5,r500'));
 });
 
 t.test('a bus on which nothing answers shows as down', async (t) => {

@@ -3,9 +3,11 @@ const fc = require('fast-check');
 const t = require('tap');
 const { BYTE_ORDERS, scalarBytes, scalarReader } = require('../../dist/formats/scalar');
 const { findAdapter } = require('../../dist/hardware/ports');
+const { Scope } = require('../../dist/loop/scope');
 const { planBlocks, splitBlock } = require('../../dist/modbus/blocks');
+const { Bus } = require('../../dist/modbus/bus');
 const { TcpFraming } = require('../../dist/modbus/framing');
-const { isReplyTo, readRequest } = require('../../dist/modbus/pdu');
+const { isReplyTo, readRequest, writeRequest } = require('../../dist/modbus/pdu');
 const { crc16, RtuFraming } = require('../../dist/modbus/rtu');
 const { configure } = require('../support/configure');
 const { holds, same } = require('../support/values');
@@ -140,6 +142,22 @@ t.test('framing', async (t) => {
     }
   });
   t.throws(() => new TcpFraming().push(Buffer.from('HTTP/1.1 400')), /does not speak Modbus TCP/);
+});
+
+t.test('an RTU unit that has missed many requests is understood as soon as it is back', async (t) => {
+  const scope = Scope.root();
+  t.teardown(() => scope.close());
+  const [read, write] = [readRequest(1, 'holding', 0, 1), writeRequest(1, 0, hex('0007'), false)];
+  for (const request of [read, write]) {
+    const framing = new RtuFraming(() => 0, 1, false);
+    for (const missed of [request, read.decoy(), request, read.decoy(), request]) framing.encode(missed);
+    const replyTo = (frame) =>
+      frame[1] === 3 ? rtuFrame(1, Buffer.of(3, 2 * frame[5], ...Buffer.alloc(2 * frame[5]))) : frame;
+    const socket = {
+      onData: (take) => (socket.send = (frame) => setImmediate(take, replyTo(frame))),
+    };
+    await t.resolves(new Bus(scope, socket, framing, { timeout: 1000, pause: 0, byteMs: 0 }).ask(request));
+  }
 });
 
 t.test('a USB adapter is chosen only if it is the one that fits', async (t) => {
