@@ -91,11 +91,14 @@ export function listenForCommands(
     const received = (message: Message): void => {
       // An empty message is how a retained one is cleared.
       if (message.payload?.length === 0) return;
-      void obey(message).then((reply) => {
-        if (replies++ < MOST_REPLIES_A_SECOND) connection.post(`${topic}/reply`, Buffer.from(valueToJson(reply)));
-      });
+      // A message may come along with the CONNACK, before `opened` has resolved.
+      Promise.all([obey(message), opened])
+        .then(([reply, connection]) => {
+          if (replies++ < MOST_REPLIES_A_SECOND) connection.post(`${topic}/reply`, Buffer.from(valueToJson(reply)));
+        })
+        .catch(session.scope.report);
     };
-    const connection = await MqttConnection.open(session, {
+    const opened = MqttConnection.open(session, {
       ...settings,
       endpoint,
       clientId:
@@ -107,6 +110,7 @@ export function listenForCommands(
       received,
       acknowledges: true,
     });
+    const connection = await opened;
     session.scope.defer(() => connection.close());
     await connection.subscribe([topic], 1, { retainAsPublished: true });
   };

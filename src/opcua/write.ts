@@ -33,5 +33,7 @@ export async function writeNode(
   const status = await inTime(scope, 'writing', timeout, server.write(write)).catch((cause: Error) => {
     throw new Error(`${cause.message}, so it may have been carried out`, { cause });
   });
-  if (!status.isGoodish()) throw new Error(`the server answered ${status.name}`);
+  // GoodClamped and its like say that the variable does not hold this value, or not yet.
+  if (!status.isGood())
+    throw new Error(`the server answered ${status.name}${status.isBad() ? '' : ', so the variable may have changed'}`);
 }

@@ -141,10 +141,15 @@ export const modbus = defineSource({
     intake.takeWrites(async (place, value, checkFresh) => {
       const register = registerAt(settings, place);
       const content = contentOf(register, register.order ?? settings.order, value);
+      let sent = false;
       await bus
-        .ask(writeRequest(register.unit, register.address, content, settings.writeMultiple), checkFresh)
+        .ask(writeRequest(register.unit, register.address, content, settings.writeMultiple), () => {
+          checkFresh();
+          sent = !scope.closed;
+        })
         .catch((error: Error) => {
-          if (error instanceof Fault && error.kind === 'silent') error.message += ', so it may have been carried out';
+          if (sent && !(error instanceof Fault && error.kind === 'refused'))
+            error.message += ', so it may have been carried out';
           throw error;
         });
     });

@@ -1,10 +1,14 @@
+const { once } = require('node:events');
+const net = require('node:net');
 const mqtt = require('mqtt');
+const packets = require('mqtt-packet');
 const t = require('tap');
 const { drivers } = require('../../dist/hardware/gpio/driver');
 const { mosquitto } = require('../support/broker');
 const { gatewayProcess, tidegate } = require('../support/gateway');
 const { datapoints, live } = require('../support/live');
 const { from, modbusDevice } = require('../support/modbus');
+const { NAMESPACE, plc: opcuaServer, ua } = require('../support/opcua');
 const { range, until } = require('../support/wait');
 
 const registers = [
@@ -61,8 +65,8 @@ t.test('write-back', async (t) => {
     t.match(await outcome(order('relay', 1)), /must be true or false/);
     t.match(await outcome(order('rely', true)), /no such target. Did you mean "relay"/);
     t.same(levels, [false], 'none of those was carried out');
-    const once = order('relay', true);
-    t.same([await outcome(once), await outcome(once)], [true, 'it is a repeat']);
+    const twice = order('relay', true);
+    t.same([await outcome(twice), await outcome(twice)], [true, 'it is a repeat']);
     t.match(await outcome(order('relay', false, { timestamp: Date.now() - 25_000 })), /later command has come first/);
     t.same(levels, [false, true]);
 
@@ -101,4 +105,79 @@ t.test('write-back', async (t) => {
     await gateway.reload({ sources: { plc } });
     t.match(typed('set valve on').stderr, /Nothing may be set/);
   });
+});
+
+/** A server on loopback, which hands each socket to `serve`. Gives its port. */
+async function scripted(t, serve) {
+  const server = net.createServer((socket) => serve(socket.on('error', () => {}).unref()));
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  t.teardown(() => void server.close());
+  return server.address().port;
+}
+
+/** A gateway with this one source. Gives a function that sets a target by MQTT, and gives true or the error. */
+async function commanding(t, sources, targets) {
+  const { url } = await mosquitto(t, { persistent: false });
+  const client = await mqtt.connectAsync(url, { reconnectPeriod: 0 });
+  t.teardown(() => client.endAsync(true));
+  await client.subscribeAsync('set/reply');
+  const gateway = await live(t, { sources, writeBack: { broker: url, topic: 'set', targets } });
+  await until('it takes commands', () => gateway.log.includes('taking commands on set'));
+  await until('the source is up', () => gateway.running.status().sources[0].health === 'up');
+  return async (target, value) => {
+    client.publish('set', JSON.stringify({ target, value, timestamp: Date.now() }));
+    const reply = JSON.parse((await once(client, 'message'))[1]);
+    return reply.ok || reply.error;
+  };
+}
+
+t.test('a command that comes along with the CONNACK is answered', async (t) => {
+  const early = [
+    { cmd: 'connack', returnCode: 0 },
+    { cmd: 'publish', topic: 'x', payload: '{}' },
+  ];
+  let heard = '';
+  const port = await scripted(t, (socket) => {
+    socket.once('data', () => socket.write(Buffer.concat(early.map((packet) => packets.generate(packet)))));
+    socket.on('data', (bytes) => (heard += bytes));
+  });
+  await live(t, { writeBack: { broker: `mqtt://127.0.0.1:${port}`, version: '3.1.1', targets: {} } });
+  t.ok(await until('the reply comes', () => heard.includes('"ok":false')));
+});
+
+t.test('a write that the device hangs up on may have been carried out', async (t) => {
+  const port = await scripted(t, (socket) => socket.on('data', () => socket.end()));
+  const plc = { type: 'modbus', url: `tcp://127.0.0.1:${port}`, registers: [registers.at(-1)] };
+  const set = await commanding(t, { plc }, { absent: targets.absent });
+  t.match(await set('absent', 1), /may have been carried out/);
+});
+
+t.test('an OPC UA node is written in its own type', async (t) => {
+  const { url, nodes } = await opcuaServer(t, ({ object, variable }) => {
+    const line = object('Line');
+    return {
+      speed: variable(line, 'speed', 'Int16', 0),
+      mode: variable(line, 'mode', 'String', 'auto'),
+      run: variable(line, 'run', 'Boolean', false),
+      locked: Object.assign(variable(line, 'locked', 'Double', 0), { accessLevel: 1, userAccessLevel: 1 }),
+      clamped: variable(line, 'clamped', 'Double', 0),
+    };
+  });
+  nodes.clamped.writeValue = (_, __, ___, done) => done(null, ua.StatusCodes.GoodClamped);
+  const at = (name, bounds) => ({ source: 'line', node: `nsu=${NAMESPACE};s=Line${name}`, ...bounds });
+  const bounds = { min: -10, max: 1e6 };
+  const set = await commanding(
+    t,
+    { line: { type: 'opcua', url, securityMode: 'None', subscriptions: at('').node } },
+    {
+      ...{ speed: at('.speed', bounds), mode: at('.mode', { values: ['manual'] }), run: at('.run') },
+      ...{ locked: at('.locked', bounds), clamped: at('.clamped', bounds), absent: at('.absent'), object: at('') },
+    },
+  );
+  for (const [name, value] of Object.entries({ speed: -7, mode: 'manual', run: true }))
+    t.same([await set(name, value), nodes[name].readValue().value.value], [true, value], name);
+  for (const value of [1.5, 40_000]) t.match(await set('speed', value), /does not fit the type Int16/);
+  t.match(await set('locked', 1), /answered BadNotWritable$/);
+  t.match(await set('clamped', 1), /answered GoodClamped/);
+  for (const name of ['absent', 'object']) t.match(await set(name, true), /has no variable/);
 });
