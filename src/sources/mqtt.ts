@@ -27,6 +27,8 @@ type Settings = Values<typeof options>;
 const RECEIVE_MAXIMUM = 1000;
 /** Further messages are left with the broker, and fetched in a new connection. */
 const MOST_WAITING_BYTES = 8 * 1024 * 1024;
+/** No further message joins a commit of so many, as readings take far more memory than their text. */
+const READINGS_A_COMMIT = 5000;
 const LONGEST_MESSAGE = 1024 * 1024;
 const STOP_MS = 2000;
 
@@ -47,17 +49,30 @@ function reader(settings: Settings, intake: Intake): (message: Message) => Readi
   };
 }
 
-/** Like `intake.store`, but what the buffer will never take is given up, or it would be sent for ever. */
-async function store(intake: Intake, readings: Reading[]): Promise<void> {
+/**
+ * Stores the readings of each message, and tells `stored` how many more messages are done with. What the buffer will
+ * never take is given up, or it would be sent for ever.
+ */
+async function store(intake: Intake, messages: Reading[][], stored?: (count: number) => void): Promise<void> {
+  const readings = messages.flat();
   try {
     if (readings.length > 0) await intake.store(readings);
   } catch (error) {
     if (!(error instanceof Refusal && error.permanent)) throw error;
-    if (readings.length === 1) return;
-    await store(intake, readings.slice(0, readings.length >> 1));
-    await store(intake, readings.slice(readings.length >> 1));
+    if (messages.length > 1) {
+      await store(intake, messages.slice(0, messages.length >> 1), stored);
+      return store(intake, messages.slice(messages.length >> 1), stored);
+    }
+    if (readings.length > 1)
+      await store(
+        intake,
+        readings.map((reading) => [reading]),
+      );
   }
+  stored?.(messages.length);
 }
+
+const sizeOf = ({ payload, topic }: Message): number => (payload?.length ?? 0) + topic.length + 256;
 
 async function subscribe(settings: Settings, endpoint: Endpoint, intake: Intake, session: Session): Promise<void> {
   const { scope } = session;
@@ -68,16 +83,23 @@ async function subscribe(settings: Settings, endpoint: Endpoint, intake: Intake,
   if (saved) kept = saved;
   else await intake.save();
 
-  let waiting: Message[] = [];
+  const waiting: Message[] = [];
   let [bytes, overflowed] = [0, false];
   let storing: Promise<void> | undefined;
   const storeWaiting = async (): Promise<void> => {
     const connection = await opened;
     while (waiting.length > 0 && !scope.closed) {
-      const messages = waiting;
-      [waiting, bytes] = [[], 0];
-      await store(intake, messages.flatMap(read));
-      connection.acknowledge(messages);
+      const decoded: Reading[][] = [];
+      for (let readings = 0; decoded.length < waiting.length && readings < READINGS_A_COMMIT;) {
+        const own = read(waiting[decoded.length]);
+        decoded.push(own);
+        readings += own.length;
+      }
+      await store(intake, decoded, (count) => {
+        const done = waiting.splice(0, count);
+        for (const message of done) bytes -= sizeOf(message);
+        connection.acknowledge(done);
+      });
     }
     storing = undefined;
     if (overflowed) await connection.close();
@@ -86,7 +108,7 @@ async function subscribe(settings: Settings, endpoint: Endpoint, intake: Intake,
     if (message.id === undefined) return intake.emit(read(message));
     if ((overflowed ||= bytes > MOST_WAITING_BYTES)) return;
     waiting.push(message);
-    bytes += (message.payload?.length ?? 0) + message.topic.length + 256;
+    bytes += sizeOf(message);
     storing ??= storeWaiting().catch(scope.report);
   };
   const opened = MqttConnection.open(session, {
@@ -119,7 +141,7 @@ export const mqtt = defineSource({
       if (!settings.topic.some((filter) => matchesFilter(filter, topic))) return;
       const readings = read({ topic, payload, retained: false });
       if (qos === 0) intake.emit(readings);
-      else await store(intake, readings);
+      else await store(intake, [readings]);
     });
   },
 });

@@ -1,6 +1,7 @@
 const mqtt = require('mqtt');
 const t = require('tap');
 const { Store } = require('../../dist/buffer/store');
+const { SourceRunner } = require('../../dist/gateway/source-runner');
 const { matchesFilter } = require('../../dist/mqtt/topic');
 const { mosquitto } = require('../support/broker');
 const { configure } = require('../support/configure');
@@ -79,6 +80,25 @@ t.test('from a broker', async (t) => {
       ],
     );
     t.equal(gateway.counters().DISCARDED, 3);
+  });
+
+  await t.test('what the broker has kept is taken a part at a time, not all into memory', async (t) => {
+    const gateway = await live(
+      t,
+      withSource({ url: broker.url, topic: 'bulk', format: 'csv', columns: ['n'] }, { outputs: {} }),
+    );
+    await isUp(gateway);
+    await gateway.stop();
+    await Promise.all(range(4).map(() => send('bulk', '1\n'.repeat(5000))));
+    const [{ store }, sizes] = [SourceRunner.prototype, []];
+    SourceRunner.prototype.store = function (readings) {
+      sizes.push(readings.length);
+      return store.call(this, readings);
+    };
+    t.teardown(() => void (SourceRunner.prototype.store = store));
+    await gateway.start();
+    await until('all are stored', () => gateway.counters().READINGS === 20_000);
+    t.same(sizes, [5000, 5000, 5000, 5000]);
   });
 
   for (const version of ['5', '3.1.1']) {
