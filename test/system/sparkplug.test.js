@@ -5,10 +5,12 @@ const packets = require('mqtt-packet');
 const tahu = require('sparkplug-payload').get('spBv1.0');
 const { org } = require('sparkplug-payload/lib/sparkplugPayloadProto');
 const t = require('tap');
-const { DataBuffer } = require('../../dist');
+const { DataBuffer, Reading } = require('../../dist');
+const { Devices } = require('../../dist/outputs/sparkplug/devices');
 const { asksForRebirth, encodeMetric, encodePayload, typeFor } = require('../../dist/outputs/sparkplug/payload');
 const { mosquitto } = require('../support/broker');
 const { live } = require('../support/live');
+const { freePort } = require('../support/resources');
 const { link } = require('../support/upstreams');
 const { holds, same } = require('../support/values');
 const { range, until } = require('../support/wait');
@@ -83,6 +85,17 @@ t.test('payloads-metric-datatype-value', async (t) => {
     (noise, cut) =>
       same([asksForRebirth(Buffer.from(noise)), asksForRebirth(rebirthRequest().subarray(0, cut))], [false, false]),
   );
+});
+
+t.test('operational-behavior-data-publish-dbirth-values, when a backlog follows live readings', async (t) => {
+  const devices = new Devices();
+  const device = devices.of('pump');
+  for (const id of [9, 1]) {
+    const reading = Object.assign(Reading.of('pump', [['n', id]], 0), { id });
+    devices.declare(device, reading, true);
+    devices.update(device, reading, id < 9);
+  }
+  t.match(devices.birthMetrics(device), [{ value: 9 }]);
 });
 
 t.test('an edge node', async (t) => {
@@ -230,6 +243,22 @@ t.test('an edge node', async (t) => {
       { verb: 'DBIRTH', seq: 3 },
       { verb: 'DDATA', seq: 4 },
     ]);
+  });
+
+  await t.test('operational-behavior-device-ddeath, after a backlog and while others keep the link busy', async (t) => {
+    const { gateway, outputs, of, count } = await site(t, broker, { sparkplug: { staleAfter: '1s' } });
+    await gateway.reload({
+      name: 'edge',
+      outputs: { out: { ...outputs.out, url: `mqtt://127.0.0.1:${await freePort()}` } },
+    });
+    gateway.emit([1], 'quiet');
+    await gateway.reload({ name: 'edge', outputs });
+    await count('DDATA', 1);
+    // As on a link where some reading is always on its way.
+    gateway.intake.buffer.backlog = () => 1;
+    gateway.emit([2], 'busy');
+    await count('DDEATH', 1);
+    t.match([of('DDATA')[0].metrics[0].isHistorical, of('DDEATH')[0].device], [true, 'quiet']);
   });
 
   await t.test('a primary host', async (t) => {

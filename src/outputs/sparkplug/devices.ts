@@ -7,7 +7,7 @@ export interface Device {
   readonly asset: string;
   readonly id: string;
   /** Each with its latest value, for the next birth. */
-  readonly metrics: Map<string, { type: DataType; value: Value; timestamp: number; historical: boolean }>;
+  readonly metrics: Map<string, { type: DataType; value: Value; timestamp: number; id: number; historical: boolean }>;
   /** Whether the host has had its birth, and no death since. */
   born: boolean;
   /** It was given up for lost, and is born again by its next reading. */
@@ -62,17 +62,21 @@ export class Devices {
       const type = typeFor(values[index], before);
       if (before === undefined) this.characters += ENTRY + name.length;
       if (before === undefined || (retype && type !== before))
-        metrics.set(name, { type, value: NaN, timestamp, historical: false });
+        metrics.set(name, { type, value: NaN, timestamp, id: 0, historical: false });
     }
   }
 
   /** Keeps the values of a reading that the device covers. */
-  update({ metrics }: Device, { names, values, timestamp }: Reading, historical: boolean): void {
+  update({ metrics }: Device, { id, names, values, timestamp }: Reading, historical: boolean): void {
     for (const [index, name] of names.entries()) {
+      const metric = metrics.get(name);
+      // With `live-first`, a backlog goes after readings that are newer.
+      if (!metric || id < metric.id) continue;
       const value = typeof values[index] === 'number' || weigh(values[index]) <= HEAVIEST_KEPT ? values[index] : NaN;
-      Object.assign(metrics.get(name) ?? {}, {
+      Object.assign(metric, {
         value: typeof value === 'string' ? detach(value) : value,
         timestamp,
+        id,
         historical,
       });
     }

@@ -32,6 +32,8 @@ export class SparkplugLink implements Link {
   private rebirthDue = false;
   /** Ticks for which there has been no backlog, since history was last sent. */
   private caughtUp = Infinity;
+  /** The last reading that was sent was history. */
+  private replaying = false;
   private readonly backlogEnd: number;
 
   constructor(
@@ -102,7 +104,8 @@ export class SparkplugLink implements Link {
       return 1;
     }
     for (const reading of readings.slice(from, from + count)) devices.update(device, reading, this.isHistory(reading));
-    if (this.isHistory(first)) this.caughtUp = 0;
+    this.replaying = this.isHistory(first);
+    if (this.replaying) this.caughtUp = 0;
     this.publish(topic, metrics);
     this.unproved.receipts.push(receipt);
     return count;
@@ -169,7 +172,8 @@ export class SparkplugLink implements Link {
   }
 
   private tick(): void {
-    if (this.context.backlog() > 0 && this.caughtUp < Infinity) return;
+    // A busy link always has a backlog, of live readings that are on their way.
+    if (this.replaying && this.context.backlog() > 0) return;
     const { devices, staleAfter = Infinity } = this.node;
     const now = this.scope.clock.monotonic();
     for (const device of devices.all.values()) {
