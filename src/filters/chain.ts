@@ -1,5 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
 import type { Pattern } from '../config/pattern';
+import type { Logger } from '../log/logger';
 import { messageOf } from '../log/printable';
 import type { Reading } from '../reading/reading';
 import type { Stage, Transform } from './filter';
@@ -30,6 +31,18 @@ export interface Memory {
 const STEP_BACK = 1e6;
 
 export const hasMemory = (steps: readonly Step[]): boolean => steps.some(({ memoryKey }) => memoryKey !== undefined);
+
+/** The name under which the buffer keeps a part's filter memories. It is stored, so it must not change. */
+export const memoryNote = (label: string): string => `filters of ${label}`;
+
+/** For an output: a filter that throws is worth a warning. `onLoss` hears of every reading that goes, either way. */
+export const loggedLosses = (log: Logger, onLoss: () => void = () => {}): Losses => ({
+  dropped: onLoss,
+  failed(reason) {
+    onLoss();
+    log.warn(`dropped a reading: ${reason}`);
+  },
+});
 
 function unpack(saved: Memory['saved']): Map<string, unknown> {
   try {

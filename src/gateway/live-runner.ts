@@ -1,5 +1,5 @@
 import type { History } from '../buffer/history';
-import { FilterChain, hasMemory } from '../filters/chain';
+import { FilterChain, hasMemory, loggedLosses } from '../filters/chain';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
 import type { LiveContext, LiveOutput } from '../outputs/output';
@@ -42,11 +42,7 @@ export class LiveRunner {
   private contextFor({ scope, log }: Session): LiveContext {
     const { config, host } = this;
     const used = host.statistics.counters.get('output', config.name);
-    const newChain = (): FilterChain =>
-      new FilterChain(config.steps, {
-        dropped: () => {},
-        failed: (reason) => log.warn(`dropped a reading: ${reason}`),
-      });
+    const newChain = (): FilterChain => new FilterChain(config.steps, loggedLosses(log));
     const chain = newChain();
     const clock = new FilterClock(chain, scope.clock);
     return {

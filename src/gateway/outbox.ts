@@ -1,6 +1,6 @@
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
-import { FilterChain, type Step } from '../filters/chain';
+import { FilterChain, loggedLosses, type Step } from '../filters/chain';
 import type { Logger } from '../log/logger';
 import type { Reading } from '../reading/reading';
 
@@ -119,9 +119,6 @@ export class PlainOutbox implements Outbox {
   }
 
   private newChain(): FilterChain {
-    return new FilterChain(this.steps, {
-      dropped: () => {},
-      failed: (reason) => this.log.warn(`dropped a reading: ${reason}`),
-    });
+    return new FilterChain(this.steps, loggedLosses(this.log));
   }
 }

@@ -2,7 +2,7 @@ import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
 import { lastId } from '../buffer/history';
 import type { Journal } from '../buffer/journal';
-import { hasMemory } from '../filters/chain';
+import { hasMemory, memoryNote } from '../filters/chain';
 import { messageOf } from '../log/printable';
 import { Backoff } from '../loop/backoff';
 import type { Scope } from '../loop/scope';
@@ -76,7 +76,7 @@ export class OutputRunner {
     if (stateful) {
       around.scope.every(TICK_MS, () => stateful.tick() && delivery.pump());
       around.scope.defer(() => stateful.close());
-    } else buffer.forget(`filters of ${around.label}`);
+    } else buffer.forget(memoryNote(around.label));
     const delivery = new Delivery(stateful ?? new PlainOutbox(buffer, this.cursor, steps, unsent, around.log), {
       sent(count) {
         own.value += count;

@@ -1,5 +1,5 @@
 import { type ReadingBuffer, Refusal } from '../buffer/buffer';
-import { FilterChain, hasMemory } from '../filters/chain';
+import { FilterChain, hasMemory, memoryNote } from '../filters/chain';
 import type { Decoder } from '../formats/format';
 import { Backoff } from '../loop/backoff';
 import type { Session } from '../net/session';
@@ -48,7 +48,7 @@ export class SourceRunner implements Intake {
     this.givenAsset = config.givenAsset;
     this.ingested = counters.get('source', config.name);
     this.remembers = hasMemory(config.steps);
-    const note = `filters of ${around.label}`;
+    const note = memoryNote(around.label);
     const saved = this.remembers ? buffer.note(note, () => this.memory()) : void buffer.forget(note);
     this.resume(saved);
     if (this.remembers) around.scope.every(TICK_MS, () => this.pass(this.clock.tick()));

@@ -1,6 +1,6 @@
 import type { ReadingBuffer } from '../buffer/buffer';
 import type { Cursor } from '../buffer/cursors';
-import { FilterChain, type Step } from '../filters/chain';
+import { FilterChain, loggedLosses, memoryNote, type Step } from '../filters/chain';
 import type { Reading } from '../reading/reading';
 import { FilterClock } from './filter-clock';
 import type { Outbox } from './outbox';
@@ -47,16 +47,9 @@ export class StatefulOutbox implements Outbox {
     private readonly unsent: { value: number },
     private readonly around: Surroundings,
   ) {
-    this.memory = buffer.note(`filters of ${around.label}`, () => this.memory) ?? null;
-    const failed = (reason: string): void => {
-      this.dropped++;
-      around.log.warn(`dropped a reading: ${reason}`);
-    };
-    this.chain = new FilterChain(
-      steps,
-      { dropped: () => this.dropped++, failed },
-      { saved: this.memory, saveSoon: () => (this.urgent = true) },
-    );
+    this.memory = buffer.note(memoryNote(around.label), () => this.memory) ?? null;
+    const losses = loggedLosses(around.log, () => this.dropped++);
+    this.chain = new FilterChain(steps, losses, { saved: this.memory, saveSoon: () => (this.urgent = true) });
     this.clock = new FilterClock(this.chain, around.scope.clock);
     // What went ahead of a backlog is sent again, since a memory needs its readings in order.
     [cursor.ahead, cursor.holding] = [[], this.chain.holding];
