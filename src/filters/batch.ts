@@ -10,6 +10,8 @@ interface Progress {
   slope: number;
 }
 
+const firstBatch = (): Progress => ({ number: 1, slope: 0 });
+
 export const batch = defineStateful<SavedSeries<Progress>>()({
   summary: "Labels each of an asset's readings with a number that rises at each event.",
   options: {
@@ -39,8 +41,7 @@ export const batch = defineStateful<SavedSeries<Progress>>()({
         const given = reading.get(watch);
         const value = typeof given === 'boolean' ? Number(given) : numberOf(given);
         const progress =
-          series.get(reading.asset) ??
-          (value === undefined ? undefined : series.add(reading.asset, '', { number: 1, slope: 0 }));
+          value === undefined ? series.get(reading.asset) : series.getOrAdd(reading.asset, '', firstBatch);
         if (!progress) return reading;
         if (value !== undefined) {
           const { previous = value, slope } = progress;

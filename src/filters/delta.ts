@@ -11,6 +11,8 @@ interface Sent {
   at: number;
 }
 
+const nothingSent = (): Sent => ({ value: 0, at: 0 });
+
 const onlyPassing = (reading: Reading, compared: readonly number[], passing: readonly number[]): Reading =>
   reading.withEntries(entriesOf(reading).filter((_, index) => passing.includes(index) || !compared.includes(index)));
 
@@ -51,7 +53,7 @@ export const delta = defineStateful<SavedSeries<Sent>>()({
         const passing = passingOf(reading, compared);
         if (passing.length === 0) return undefined;
         for (const index of passing) {
-          const sent = series.get(asset, names[index]) ?? series.add(asset, names[index], { value: 0, at: 0 });
+          const sent = series.getOrAdd(asset, names[index], nothingSent);
           sent.value = remember(values[index]);
           sent.at = timestamp;
         }

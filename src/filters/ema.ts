@@ -4,6 +4,8 @@ import { datapoints, numberOf } from './shared/selection';
 import { type SavedSeries, Series } from './shared/series';
 import { template } from './shared/template';
 
+const startAt = (average: number): { average: number } => ({ average });
+
 export const ema = defineStateful<SavedSeries<{ average: number }>>()({
   summary: 'Adds an exponential moving average, which starts at the first value.',
   options: {
@@ -20,7 +22,7 @@ export const ema = defineStateful<SavedSeries<{ average: number }>>()({
         for (const index of datapoint(reading)) {
           const [own, value] = [reading.names[index], numberOf(reading.values[index])];
           if (value === undefined) continue;
-          const state = series.get(reading.asset, own) ?? series.add(reading.asset, own, { average: value });
+          const state = series.getOrAdd(reading.asset, own, startAt, value);
           state.average += rate * (value - state.average);
           result = result.with(name(reading, own), state.average);
         }

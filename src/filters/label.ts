@@ -3,6 +3,8 @@ import { defineStateful } from './filter';
 import { formula } from './shared/language';
 import { type SavedSeries, Series } from './shared/series';
 
+const noLabel = (): { label: string } => ({ label: '' });
+
 export const label = defineStateful<SavedSeries<{ label: string }>>()({
   summary: 'Adds the label of the first condition that is true.',
   options: {
@@ -20,7 +22,7 @@ export const label = defineStateful<SavedSeries<{ label: string }>>()({
       transform(reading) {
         const { asset } = reading;
         const found = rules.find(({ when }) => when(reading))?.label;
-        if (hold && found !== undefined) (series.get(asset) ?? series.add(asset, '', { label: found })).label = found;
+        if (hold && found !== undefined) series.getOrAdd(asset, '', noLabel).label = found;
         const text = found ?? series.get(asset)?.label ?? fallback;
         return text === undefined ? reading : reading.with(name, text);
       },

@@ -22,7 +22,7 @@ export const sigma = defineStateful<SavedSeries<Moments>>()({
       for (const index of datapoint(reading)) {
         const value = numberOf(values[index]);
         if (value === undefined) continue;
-        const moments = series.get(asset, names[index]) ?? series.add(asset, names[index], noMoments());
+        const moments = series.getOrAdd(asset, names[index], noMoments);
         const learning = moments.count < learn;
         if (!learning && Math.abs(value - moments.mean) > factor * Math.sqrt(varianceOf(moments))) {
           reason ??= `${names[index]} is ${value}, over ${factor} sigma from ${Number(moments.mean.toPrecision(6))}`;

@@ -30,6 +30,9 @@ interface State {
 
 const MOST_HELD_CHARACTERS = 2_000_000;
 const weightOf = ([json]: Held): number => json.length + 40;
+const weightOfAll = (held: readonly Held[]): number => held.reduce((sum, it) => sum + weightOf(it), 0);
+
+const newWatch = (): Watch => ({ active: false, held: [] });
 
 const mean: Reducer<Moments> = {
   start: noMoments,
@@ -64,11 +67,9 @@ export const trigger = defineStateful<State>()({
     if (until && !when) throw new Error('"until" goes with "when".');
   },
   resume({ when, until, change, before, after, average }, saved) {
-    const release = (held: Held[]): Held[] => ((weight -= held.reduce((sum, it) => sum + weightOf(it), 0)), held);
-    const watches = new Series(saved?.watches, (_, own) => release(own.get('')?.held ?? []));
-    let weight = [...watches.all.values()]
-      .flatMap((own) => own.get('')?.held ?? [])
-      .reduce((sum, it) => sum + weightOf(it), 0);
+    const release = (held: Held[]): Held[] => ((weight -= weightOfAll(held)), held);
+    const watches = new Series(saved?.watches, (own) => release(own.get('')?.held ?? []));
+    let weight = weightOfAll([...watches.all.values()].flatMap((own) => own.get('')?.held ?? []));
     const everything = { datapoint: ({ names }: Reading) => [...names.keys()], into: ({ asset }: Reading) => asset };
     const averages = new Windows(
       { ...everything, samples: undefined, window: average, grace: 1000, input: 'drop' },
@@ -94,7 +95,7 @@ export const trigger = defineStateful<State>()({
 
     const transform = (reading: Reading): Reading[] | undefined => {
       const { asset, arrived, timestamp, id } = reading;
-      const watch = watches.get(asset) ?? watches.add(asset, '', { active: false, held: [] });
+      const watch = watches.getOrAdd(asset, '', newWatch);
       const { held } = watch;
       const within = (earlier: number, ms: number): boolean => earlier <= timestamp && timestamp - earlier <= ms * 1000;
       while (held.length > 0 && (!within(held[0][2], before) || weight > MOST_HELD_CHARACTERS))

@@ -16,7 +16,7 @@ export class Series<T> {
 
   constructor(
     readonly all: SavedSeries<T> = new Map(),
-    private readonly onEviction?: (asset: string, own: Map<string, T>) => void,
+    private readonly onEviction?: (own: Map<string, T>) => void,
   ) {
     for (const [asset, own] of all) for (const name of own.keys()) this.size += costOf(asset + name);
   }
@@ -31,13 +31,23 @@ export class Series<T> {
     return this.last?.get(datapoint);
   }
 
-  /** For one that `get` has not found. */
-  add(asset: string, datapoint: string, state: T): T {
+  /** `start` makes what is not there yet. It is handed `seed`, so that no caller needs a closure for each reading. */
+  getOrAdd(asset: string, datapoint: string, start: (seed: number) => T, seed = 0): T {
+    return this.get(asset, datapoint) ?? this.add(asset, datapoint, start(seed));
+  }
+
+  forget(asset: string): void {
+    for (const name of this.all.get(asset)?.keys() ?? []) this.size -= costOf(asset + name);
+    this.all.delete(asset);
+    this.lastAsset = undefined;
+  }
+
+  private add(asset: string, datapoint: string, state: T): T {
     const cost = costOf(asset + datapoint);
     for (const [oldest, own] of this.all) {
       if (this.size + cost <= MOST_SERIES) break;
       if (oldest === asset) continue;
-      this.onEviction?.(oldest, own);
+      this.onEviction?.(own);
       this.forget(oldest);
     }
     if (this.size + cost > MOST_SERIES) throw new Error(`one asset has over ${MOST_SERIES} datapoints`);
@@ -45,11 +55,5 @@ export class Series<T> {
     this.all.get(asset)?.set(detach(datapoint), state);
     [this.size, this.lastAsset] = [this.size + cost, undefined];
     return state;
-  }
-
-  forget(asset: string): void {
-    for (const name of this.all.get(asset)?.keys() ?? []) this.size -= costOf(asset + name);
-    this.all.delete(asset);
-    this.lastAsset = undefined;
   }
 }

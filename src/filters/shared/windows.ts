@@ -73,7 +73,7 @@ export class Windows<Sum> implements Stage<SavedWindows<Sum>> {
     saved: SavedWindows<Sum> | undefined,
   ) {
     this.length = Math.round((settings.window ?? 0) * 1000);
-    this.series = new Series(saved, (_, own) => this.close(own));
+    this.series = new Series(saved, (own) => this.close(own));
     for (const own of this.series.all.values()) {
       for (const { count, deadline } of own.values())
         [this.held, this.due] = [this.held + count, Math.min(this.due, deadline)];
@@ -136,20 +136,20 @@ export class Windows<Sum> implements Stage<SavedWindows<Sum>> {
     return this.closed.splice(0);
   }
 
+  private readonly emptyWindow = (start: number): Open<Sum> => ({
+    sum: this.reducer.start(),
+    count: 0,
+    start,
+    deadline: Infinity,
+    into: '',
+    id: 0,
+    arrived: 0,
+    timestamp: 0,
+  });
+
   private openFor(reading: Reading, datapoint: string, start: number): Open<Sum> {
     const { asset, id, arrived, timestamp } = reading;
-    const open =
-      this.series.get(asset, datapoint) ??
-      this.series.add(asset, datapoint, {
-        sum: this.reducer.start(),
-        count: 0,
-        start,
-        deadline: Infinity,
-        into: '',
-        id,
-        arrived,
-        timestamp,
-      });
+    const open = this.series.getOrAdd(asset, datapoint, this.emptyWindow, start);
     if (open.count === 0) open.into = this.settings.into(reading);
     [open.id, open.arrived, open.timestamp] = [id, arrived, timestamp];
     if (this.length > 0) {
