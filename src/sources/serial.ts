@@ -1,6 +1,7 @@
 import { duration, group, name } from '../config/types';
 import { openSerial } from '../hardware/serial';
 import { serialOptions } from '../hardware/serial-options';
+import { settledFeed } from './settle';
 import { defineSource } from './source';
 
 /** A device that only speaks when asked needs less silence to show that it is between lines. */
@@ -35,19 +36,8 @@ export const serial = defineSource({
     const port = net.serial(...(await openSerial(scope, options)));
     void port.closed.then((error) => session.fail(error ?? new Error('the port closed')));
 
-    let silent = true;
-    const trustIfSilent = (): void => {
-      if (silent) decoder.align();
-    };
-    decoder.interrupt();
-    scope.defer(() => decoder.interrupt());
-    if (options.settle === 0) trustIfSilent();
-    // Bytes that came while the event loop was busy are read first.
-    else scope.after(options.settle, () => scope.soon(() => scope.soon(trustIfSilent)));
-    port.onData((bytes) => {
-      silent = false;
-      decoder.push(bytes);
-    });
+    const feed = settledFeed(decoder, scope, options.settle);
+    port.onData((bytes) => feed.push(bytes));
 
     if (!options.poll) return;
     const { command, every } = options.poll;
@@ -59,7 +49,7 @@ export const serial = defineSource({
       sending = true;
     };
     scope.after(QUIET_BEFORE_POLL_MS, () => {
-      trustIfSilent();
+      feed.trustIfSilent();
       ask();
       scope.every(every, ask);
     });

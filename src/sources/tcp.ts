@@ -2,12 +2,13 @@ import type { Values } from '../config/option';
 import { duration, integer, string } from '../config/types';
 import type { Decoder } from '../formats/format';
 import type { Cancel, Scope } from '../loop/scope';
-import { type Address, classifyAddress, formatAddress, parseAddress } from '../net/address';
-import { allowOnly } from '../net/allow';
+import { type Address, formatAddress, parseAddress } from '../net/address';
+import { allowOnly, demandAllowOffLoopback } from '../net/allow';
 import { address, allow } from '../net/options';
 import type { Session } from '../net/session';
 import type { Socket } from '../net/socket';
 import type { Tuning } from '../net/tuning';
+import { settledFeed } from './settle';
 import { defineSource, type Intake } from './source';
 
 /** The port is the one registered for NMEA 0183. */
@@ -52,26 +53,18 @@ async function receive(
   { settle, idle }: { settle: number; idle: number | undefined },
 ): Promise<Error | undefined> {
   const scope = owner.child();
-  let silent = true;
+  const feed = settledFeed(decoder, scope, settle);
   let cancelIdle: Cancel | undefined;
   const watch = (): void => {
     cancelIdle?.();
     if (idle !== undefined)
       cancelIdle = scope.after(idle, () => socket.reset(new Error(`nothing came for ${idle / 1000} s`)));
   };
-  if (settle === 0) decoder.align();
-  else {
-    decoder.interrupt();
-    // Bytes that came while the event loop was busy are read first.
-    scope.after(settle, () => scope.soon(() => scope.soon(() => silent && decoder.align())));
-  }
-  scope.defer(() => decoder.interrupt());
   watch();
   socket.onData(
     (bytes) => {
-      silent = false;
       watch();
-      decoder.push(bytes);
+      feed.push(bytes);
     },
     () => {
       // A peer that may begin in the middle of a line may end in one too.
@@ -116,8 +109,7 @@ export const tcp = defineSource({
   check(settings) {
     const stray = (['listen', 'allow', 'maxConnections'] as const).find((name) => settings[name] !== undefined);
     if (settings.url && stray) throw new Error(`"url" dials and "${stray}" is for listening. Leave one of them out.`);
-    if (settings.listen && !settings.allow && classifyAddress(settings.listen) !== 'loopback')
-      throw new Error(`other machines can reach ${formatAddress(settings.listen)}, so list the senders in "allow".`);
+    if (settings.listen) demandAllowOffLoopback(settings.listen, settings.allow);
   },
   start: (settings, intake, session) =>
     settings.url ? dial(settings.url, settings, intake, session) : listen(settings, intake, session),

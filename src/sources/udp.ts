@@ -1,7 +1,8 @@
 import { isIP } from 'node:net';
 import { boolean, duration, integer, list, name } from '../config/types';
 import type { Decoder } from '../formats/format';
-import { classifyAddress, formatAddress, type HostPort } from '../net/address';
+import { classifyAddress, type HostPort } from '../net/address';
+import { demandAllowOffLoopback } from '../net/allow';
 import { address, prefix } from '../net/options';
 import { defineSource } from './source';
 
@@ -41,10 +42,8 @@ export const udp = defineSource({
     }).default(64),
   },
   check(options) {
-    const kind = classifyAddress(options.listen);
-    if (!options.allow && kind !== 'loopback')
-      throw new Error(`other machines can reach ${formatAddress(options.listen)}, so list the senders in "allow".`);
-    if (options.interface !== undefined && kind !== 'multicast')
+    demandAllowOffLoopback(options.listen, options.allow);
+    if (options.interface !== undefined && classifyAddress(options.listen) !== 'multicast')
       throw new Error('"interface" is for a multicast address in "listen".');
   },
   async start(options, intake, { scope, net, log }) {
