@@ -1,4 +1,5 @@
 import { choice, name } from '../config/types';
+import { Layout } from '../reading/layout';
 import { parseNumber } from '../reading/number';
 import { timeOfValue } from '../reading/time';
 import type { Value } from '../reading/value';
@@ -15,6 +16,11 @@ export function numberOf(text: string): number | bigint | undefined {
 /** A field that has no declared type is a number or a boolean if it looks like one. */
 export function inferValue(text: string): Value {
   return numberOf(text) ?? (/^(true|false)$/i.test(text) ? text.length === 4 : text);
+}
+
+/** For a format in which each line names its own datapoints. */
+export function giveNamed(sink: Sink, datapoints: ReadonlyMap<string, Value>): void {
+  sink.reading(Layout.of([...datapoints.keys()]), [...datapoints.values()]);
 }
 
 export const decimalOption = choice('The decimal mark', ['.', ',']).default('.');

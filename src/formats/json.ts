@@ -2,15 +2,17 @@ import { isUtf8 } from 'node:buffer';
 import { parseJson } from '../reading/json-read';
 import { Layout } from '../reading/layout';
 import { MOST_DEPTH, type Value } from '../reading/value';
-import { timestampOption, withTimestamp } from './fields';
+import { giveNamed, timestampOption, withTimestamp } from './fields';
 import { defineFormat, type Sink } from './format';
 import { encodingOption, excerpt, LineDecoder } from './lines';
+
+const NO_OBJECT = 'expected a JSON object with at least one key';
 
 /** The line's datapoints, or what is wrong with it. */
 function datapointsOf(line: string): Map<string, Value> | string {
   try {
     const value = parseJson(line, MOST_DEPTH + 1);
-    return value instanceof Map && value.size > 0 ? value : 'expected a JSON object with at least one key';
+    return value instanceof Map && value.size > 0 ? value : NO_OBJECT;
   } catch (error) {
     return (error as Error).message;
   }
@@ -27,8 +29,8 @@ function takeMessage(text: string, sink: Sink): void {
   }
   for (const item of Array.isArray(whole) && whole.every((each) => each instanceof Map) ? whole : [whole]) {
     if (!(item instanceof Map)) sink.reading(Layout.of(['value']), [item]);
-    else if (item.size > 0) sink.reading(Layout.of([...item.keys()]), [...item.values()]);
-    else sink.discard('expected a JSON object with at least one key');
+    else if (item.size > 0) giveNamed(sink, item);
+    else sink.discard(NO_OBJECT);
   }
 }
 
@@ -40,7 +42,7 @@ export const json = defineFormat({
     const line = (text: string): boolean => {
       const found = datapointsOf(text);
       if (typeof found === 'string') sink.discard(`${found}: ${excerpt(text)}`);
-      else sink.reading(Layout.of([...found.keys()]), [...found.values()]);
+      else giveNamed(sink, found);
       return true;
     };
     // The end of an object has more closing braces than opening ones, so a line that parses is whole.

@@ -1,6 +1,5 @@
-import { Layout } from '../reading/layout';
 import type { Value } from '../reading/value';
-import { decimalOption, inferValue, numberOf, timestampOption, withTimestamp } from './fields';
+import { decimalOption, giveNamed, inferValue, numberOf, timestampOption, withTimestamp } from './fields';
 import { defineFormat } from './format';
 import { encodingOption, excerpt, LineDecoder } from './lines';
 
@@ -57,7 +56,7 @@ export const keyValue = defineFormat({
     return new LineDecoder(encoding, sink, {
       line(line) {
         const pairs = pairsOf(line, decimal === ',');
-        if (pairs) sink.reading(Layout.of([...pairs.keys()]), [...pairs.values()]);
+        if (pairs) giveNamed(sink, pairs);
         else sink.discard(`expected pairs such as a:1 b=2, each name once: ${excerpt(line)}`);
       },
     });

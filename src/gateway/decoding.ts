@@ -1,14 +1,18 @@
-import type { Decoder } from '../formats/format';
+import type { Decoder, Sink } from '../formats/format';
 import { Reading } from '../reading/reading';
 import type { Inlet } from '../sources/source';
 import type { SourceConfig } from './configuration';
 
+function createDecoder(config: SourceConfig, sink: Sink): Decoder {
+  if (!config.createDecoder) throw new Error(`a source of type ${config.type} has no format`);
+  return config.createDecoder(sink);
+}
+
 /** A source's format, with what each piece of input gives handed over as one batch. */
 export function decodeInto(config: SourceConfig, intake: Inlet): Decoder {
-  if (!config.createDecoder) throw new Error(`a source of type ${config.type} has no format`);
   let batch: Reading[] = [];
   let arrived = 0;
-  const decoder = config.createDecoder({
+  const decoder = createDecoder(config, {
     reading: (layout, values, timestamp) => batch.push(new Reading(config.asset, layout, values, arrived, timestamp)),
     discard: (reason) => intake.discard(reason),
   });
@@ -32,9 +36,8 @@ export function decodeInto(config: SourceConfig, intake: Inlet): Decoder {
 
 /** A source's format, for messages that are each whole and may each be of another asset. */
 export function messageDecoder(config: SourceConfig, intake: Inlet): (bytes: Buffer, asset: string) => Reading[] {
-  if (!config.createDecoder) throw new Error(`a source of type ${config.type} has no format`);
   let current = { asset: '', arrived: 0, found: [] as Reading[] };
-  const decoder = config.createDecoder({
+  const decoder = createDecoder(config, {
     reading: (layout, values, timestamp) =>
       current.found.push(new Reading(current.asset, layout, values, current.arrived, timestamp)),
     discard: (reason) => intake.discard(`"${current.asset}": ${reason}`),
