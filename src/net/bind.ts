@@ -2,18 +2,10 @@ import { closeSync } from 'node:fs';
 import net from 'node:net';
 import { libc } from '../os/libc';
 import type { HostPort } from './address';
+import { AF_INET, AF_INET6, getsockopt, setsockopt, SOCK_STREAM_CLOEXEC, socket } from './syscalls';
 
-const socket = libc<[number, number, number]>('int socket(int domain, int type, int protocol)');
 const fcntl = libc<[number, number, number]>('int fcntl(int fd, int command, int argument)');
-const setsockopt = libc<[number, number, number, Buffer, number]>(
-  'int setsockopt(int fd, int level, int name, const void *value, uint32_t length)',
-);
-const getsockopt = libc<[number, number, number, Buffer, Uint32Array]>(
-  'int getsockopt(int fd, int level, int name, _Inout_ void *value, _Inout_ uint32_t *length)',
-);
 
-const [AF_INET, AF_INET6] = [2, 10];
-const SOCK_STREAM_CLOEXEC = 1 | 0o2000000;
 const F_DUPFD_CLOEXEC = 1030;
 const SO_BINDTODEVICE = [1, 25] as const;
 const TCP_INFO = [6, 11] as const;

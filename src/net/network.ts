@@ -3,7 +3,7 @@ import { lstatSync, unlinkSync } from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Scope } from '../loop/scope';
-import { errorCode, libc } from '../os/libc';
+import { errorCode } from '../os/libc';
 import { type Address, classifyAddress, formatAddress, type HostPort } from './address';
 import type { DatagramHandler, DatagramOptions, DatagramSocket } from './datagram';
 import { dial, type Resolver, systemResolver } from './dial';
@@ -11,6 +11,7 @@ import type { Intent } from './intent';
 import type { Plan, Route, Routing } from './router';
 import { Socket, timedOut } from './socket';
 import { SocketSet } from './socket-set';
+import { AF_UNIX, SOCK_STREAM_CLOEXEC, socketpair } from './syscalls';
 import { type Channel, type Protocol, Tap, type Verdict } from './tap';
 import { secure, tlsAcceptor, type TlsOptions } from './tls';
 import { descriptorOf, resetOnClose, type Tuning } from './tuning';
@@ -44,10 +45,6 @@ export interface Listener {
 
 const CONNECT_MS = 10_000;
 const MOST_CONNECTIONS = 256;
-
-const AF_UNIX = 1;
-const SOCK_STREAM_CLOEXEC = 1 | 0o2000000;
-const socketpair = libc<[number, number, number, Int32Array]>('int socketpair(int, int, int, _Out_ int *fds)');
 
 const dropped = (): Error =>
   Object.assign(new Error('an event filter dropped the connection'), { code: 'ECONNABORTED' });

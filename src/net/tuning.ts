@@ -1,6 +1,7 @@
 import type net from 'node:net';
 import { constants } from 'node:os';
 import { libc } from '../os/libc';
+import { getsockopt, setsockopt } from './syscalls';
 
 /** Times are in milliseconds; the kernel keeps them in whole seconds. */
 export interface Tuning {
@@ -31,14 +32,6 @@ const TCP_KEEPIDLE: Setting = [6, 4];
 const TCP_KEEPINTVL: Setting = [6, 5];
 const TCP_KEEPCNT: Setting = [6, 6];
 const TCP_QUICKACK: Setting = [6, 12];
-
-const setsockopt = libc<[number, number, number, Int32Array, number]>(
-  'int setsockopt(int fd, int level, int name, const void *value, uint32_t length)',
-);
-
-const getsockopt = libc<[number, number, number, Int32Array, Uint32Array]>(
-  'int getsockopt(int fd, int level, int name, _Out_ void *value, _Inout_ uint32_t *length)',
-);
 
 const ioctl = libc<[number, number, Int32Array]>('int ioctl(int fd, unsigned long request, _Out_ int *value)');
 const SIOCOUTQ = 0x5411;
