@@ -4,7 +4,7 @@ import { allowOnly } from '../net/allow';
 import type { Session } from '../net/session';
 import type { Socket } from '../net/socket';
 import type { ClientSettings } from './options';
-import { readReverseHello, type ReverseHello } from './wire';
+import { ACCEPTED_KEEPALIVE, readReverseHello, type ReverseHello } from './wire';
 
 export interface Line extends ReverseHello {
   readonly socket: Socket;
@@ -41,8 +41,7 @@ export async function awaitDialIn(
         socket.destroy();
       },
     );
-  const keepalive = { delay: 30_000, interval: 10_000, count: 3 };
-  await net.listen(listen, accept, { protocol: 'opcua', mostConnections: MOST_WAITING, keepalive });
+  await net.listen(listen, accept, { protocol: 'opcua', mostConnections: MOST_WAITING, keepalive: ACCEPTED_KEEPALIVE });
   return async () => {
     if (waiting.size === 0)
       await scope.within(PATIENCE_MS, new Promise<void>((resolve) => scope.defer((wake = resolve))));

@@ -12,11 +12,14 @@ interface Schema {
   getBaseSchema?(): Schema | null;
 }
 
-/** The library keeps what a Date cannot hold beside it. */
-export function microsecondsOf(date: Date | null | undefined, picoseconds = 0): number | undefined {
+function microsecondsOf(date: Date | null | undefined, picoseconds = 0): number | undefined {
   const time = date ? date.getTime() * 1000 + Math.floor(picoseconds / 1e6) : NaN;
   return isTime(time) ? time : undefined;
 }
+
+/** The library keeps what a Date cannot hold beside it. */
+export const timeOfDate = (date: Date & { picoseconds?: number }): number | undefined =>
+  microsecondsOf(date, date.picoseconds);
 
 export const timeOf = (value: DataValue): number | undefined =>
   microsecondsOf(value.sourceTimestamp, value.sourcePicoseconds) ??
@@ -65,7 +68,7 @@ function fromScalar(type: string, value: unknown, depth: number): Value {
   }
   if (value instanceof Uint8Array) return new DataBuffer(1, Uint8Array.from(value));
   if (value instanceof Date) {
-    const time = microsecondsOf(value, (value as { picoseconds?: number }).picoseconds);
+    const time = timeOfDate(value);
     return time === undefined ? (value.toJSON() ?? NaN) : formatTime(time);
   }
   if (value instanceof ua.Variant) return fromVariant(value, depth + 1);

@@ -1,5 +1,5 @@
 import type { HistoryReadResult, ReadRawModifiedDetails, StatusCode } from 'node-opcua';
-import { microsecondsOf } from './from-variant';
+import { timeOfDate } from './from-variant';
 import type { HistoryIndex, Key, PageQuery } from './history';
 import { ua } from './library';
 import { toDataValue } from './to-variant';
@@ -33,7 +33,7 @@ function unpack(point: Buffer): Place | undefined {
 /** OPC UA's least date, in 1601, means that none is given. */
 function timeOf(date: Date | null): number | undefined {
   if (!date || date.getUTCFullYear() <= 1601) return undefined;
-  return microsecondsOf(date, (date as { picoseconds?: number }).picoseconds) ?? date.getTime() * 1000;
+  return timeOfDate(date) ?? date.getTime() * 1000;
 }
 
 /** OPC UA Part 11, section 6.5.3.2. The start is included and the end is not. */

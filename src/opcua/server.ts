@@ -19,7 +19,7 @@ import { dialOut } from './dial-out';
 import { judging, ownIdentity, trustingNobody } from './identity';
 import { loadLibrary, ua } from './library';
 import { identityOptions, MODES, POLICIES, serverUrl } from './options';
-import { forLibrary } from './wire';
+import { ACCEPTED_KEEPALIVE, forLibrary } from './wire';
 
 const MOST_SESSIONS = 20;
 const MOST_CONNECTIONS = 32;
@@ -187,13 +187,12 @@ export async function prepareServer(
 
   const open = async (): Promise<void> => {
     const { listen, reverse = [], connectTimeout } = settings;
-    const keepalive = { delay: 30_000, interval: 10_000, count: 3 };
     allowOnly(session, settings.allow);
     const listener = await net
       .listen(listen, (socket) => serve(socket), {
         protocol: 'opcua',
         mostConnections: MOST_CONNECTIONS + SPARE_CONNECTIONS,
-        keepalive,
+        keepalive: ACCEPTED_KEEPALIVE,
       })
       .catch((error) => Promise.reject(cannotListen(listen, error)));
     log.info(`listening on ${formatAddress(listener.address)}`);

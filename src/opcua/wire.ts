@@ -7,6 +7,9 @@ import type { Socket } from '../net/socket';
 /** OPC UA Part 6, section 7.1.2.6: each of its two strings is under 4096 bytes. */
 const LONGEST_REVERSE_HELLO = 8208;
 
+/** For connections that come in, from a client or a server that dials. */
+export const ACCEPTED_KEEPALIVE = { delay: 30_000, interval: 10_000, count: 3 };
+
 /** One of our sockets, in the shape in which node-opcua wants Node's. Nothing is read until `resume`. */
 class LibrarySocket extends EventEmitter {
   readonly remoteAddress: string | undefined;
