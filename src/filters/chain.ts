@@ -14,14 +14,14 @@ export interface Step {
   create(saved: unknown, saveSoon: () => void): Transform | Stage;
 }
 
-export interface Losses {
+interface Losses {
   /** A filter chose to drop a reading. */
   dropped(type: string, reading: Reading): void;
   /** A filter threw. */
   failed(reason: string): void;
 }
 
-export interface Memory {
+interface Memory {
   /** What an earlier chain's `save` gave. */
   readonly saved?: string | null;
   readonly saveSoon?: () => void;

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { choice } from '../config/types';
 import type { Decoder, Sink } from './format';
 
-export const LONGEST_LINE = 64 * 1024;
+const LONGEST_LINE = 64 * 1024;
 
 export const encodingOption = choice('How bytes stand for characters', ['utf8', 'latin1']).default('utf8');
 

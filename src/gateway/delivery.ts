@@ -11,7 +11,7 @@ import type { Outbox } from './outbox';
 import { Proof } from './proof';
 import { Suspicion } from './suspicion';
 
-export interface Outcomes {
+interface Outcomes {
   sent(count: number): void;
   setAside(reading: Reading, reason: string): void;
   /** The link works, so a retry need not wait long. */

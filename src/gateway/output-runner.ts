@@ -35,7 +35,7 @@ export interface SetAside {
 }
 
 /** What all outputs share. */
-export interface OutputCommons {
+interface OutputCommons {
   readonly configuration: Configuration;
   readonly buffer: ReadingBuffer;
   readonly counters: Counters;

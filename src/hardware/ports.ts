@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync, readdirSync, realpathSync } from 'no
 import { dirname, join } from 'node:path';
 import { readSystemFile } from '../os/kernel';
 
-export interface Port {
+interface Port {
   /** As `/dev/ttyUSB0`, which may change at the next plugging. */
   readonly path: string;
   /** Its name in /dev/serial/by-id. */

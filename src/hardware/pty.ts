@@ -8,7 +8,7 @@ const cfmakeraw = libc<[Buffer]>('void cfmakeraw(_Inout_ void *termios)');
 const tcsetattr = libc<[number, number, Buffer]>('int tcsetattr(int fd, int when, const void *termios)');
 
 /** A pseudo-terminal: a serial port at `path` with nothing but this program at its other end. */
-export interface Pty {
+interface Pty {
   readonly path: string;
   /** The device's end. It does not block. */
   readonly fd: number;

@@ -45,7 +45,7 @@ export function parseAddress(text: string, defaultPort?: number): Address {
   return { host, port };
 }
 
-export function unixAddress(path: string): Address {
+function unixAddress(path: string): Address {
   if (Buffer.byteLength(path) > LONGEST_PATH)
     throw new Error(`a socket's path is at most ${LONGEST_PATH} bytes: ${path}`);
   return { path };

@@ -32,7 +32,7 @@ export interface TcpFigures {
   readonly idle: boolean;
 }
 
-export interface BoundSocket {
+interface BoundSocket {
   readonly raw: net.Socket;
   /** Not to be called after `closing`. */
   readonly figures: () => TcpFigures;

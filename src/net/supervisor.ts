@@ -18,7 +18,7 @@ export interface Surroundings {
   readonly log: Logger;
 }
 
-export interface Supervised {
+interface Supervised {
   start(session: Session): void | Promise<void>;
   /** The session is over: with its cause if it failed. Its resources are released after this. */
   ended?(cause: unknown): void;

@@ -6,7 +6,7 @@ import { type Value, weigh } from '../reading/value';
 /** Values are in the order of their time, and then of their reading's id. */
 export type Key = readonly [timestamp: number, id: number];
 
-export interface Sample {
+interface Sample {
   readonly key: Key;
   readonly value: Value;
   readonly arrived: number;

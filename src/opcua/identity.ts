@@ -7,7 +7,7 @@ import type { Session } from '../net/session';
 import { ua } from './library';
 import type { IdentitySettings } from './options';
 
-export interface Own {
+interface Own {
   readonly provider: ICertificateKeyPairProvider;
   /** A peer checks that this is the one in the certificate. */
   readonly applicationUri: string;

@@ -8,7 +8,7 @@ import type { Reading } from '../reading/reading';
 // A file of a CRC-32 of the rest (4 bytes), a reading's id (a double), and a block as in the buffer.
 
 /** The last value of each variable, as of the reading with this id. The buffer has what came later, and may have purged these. */
-export interface LastValues {
+interface LastValues {
   readonly id: number;
   readonly readings: readonly Reading[];
 }

@@ -5,7 +5,7 @@ import { format } from 'node:util';
 import type * as NodeOpcua from 'node-opcua';
 import type { Logger } from '../log/logger';
 
-export type Library = typeof NodeOpcua;
+type Library = typeof NodeOpcua;
 
 /** node-opcua, once `loadLibrary` has resolved. */
 export const ua = {} as Library;

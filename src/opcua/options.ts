@@ -16,7 +16,7 @@ export const MODES = ['None', 'Sign', 'SignAndEncrypt'] as const;
 export const POLICIES = ['Aes128_Sha256_RsaOaep', 'Basic256Sha256', 'Aes256_Sha256_RsaPss'] as const;
 export const READINGS_NAMESPACE = 'urn:tidegate:readings';
 
-export function parseServerUrl(text: string): ServerUrl {
+function parseServerUrl(text: string): ServerUrl {
   const url = URL.parse(text.trim());
   if (url?.protocol !== 'opc.tcp:' || url.hostname === '' || text.includes('@'))
     throw new Error('expected a URL such as opc.tcp://host:4840, with no user in it.');

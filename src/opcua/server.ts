@@ -52,7 +52,7 @@ export const serverOptions = {
   maxVariables: integer('Further datapoints are not shown', { min: 1, max: 100_000 }).default(2000),
 };
 
-export type ServerSettings = Values<typeof serverOptions>;
+type ServerSettings = Values<typeof serverOptions>;
 
 function publicName({ hostname: given, listen }: ServerSettings): string {
   return given ?? (classifyAddress(listen) === 'unspecified' ? hostname() : listen.host);

@@ -10,7 +10,7 @@ import { Names } from './naming';
 import { formatNodeId, type NodeName, resolveNodeName } from './node-id';
 import { inLots, type Node, OBJECTS, Tree } from './tree';
 
-export interface Wanted {
+interface Wanted {
   readonly subscriptions: readonly NodeName[];
   readonly assets: 'variable' | 'parent';
   readonly prefix: string;
@@ -18,7 +18,7 @@ export interface Wanted {
   readonly rediscover: number;
 }
 
-export interface Inbox {
+interface Inbox {
   now(): number;
   emit(readings: Reading[]): void;
   discard(reason: string): void;

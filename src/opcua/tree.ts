@@ -10,7 +10,7 @@ export interface Node {
 }
 
 /** The most nodes in one request of each kind. */
-export interface Limits {
+interface Limits {
   readonly browse: number;
   readonly read: number;
   readonly write: number;

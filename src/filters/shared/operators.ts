@@ -2,7 +2,7 @@ import type { Reading } from '../../reading/reading';
 import type { Value } from '../../reading/value';
 
 /** Undefined is "no result": a datapoint is missing or of the wrong kind, or the arithmetic has no finite answer. */
-export type Result = number | bigint | boolean | string | undefined;
+type Result = number | bigint | boolean | string | undefined;
 export type Expression = (reading: Reading) => Result;
 
 const CONSTANTS = new Map([['pi', Math.PI]]);

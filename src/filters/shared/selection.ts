@@ -5,7 +5,7 @@ import type { Reading } from '../../reading/reading';
 import type { Value } from '../../reading/value';
 
 /** Gives the indexes of a reading's chosen datapoints. */
-export type Picker = (reading: Reading) => readonly number[];
+type Picker = (reading: Reading) => readonly number[];
 
 /** The `datapoint` option. Like readings share a layout, so the names are matched once. */
 export function datapoints(description: string): Option<Picker> {

@@ -5,9 +5,9 @@ import type { Reading } from '../../reading/reading';
 import type { Value } from '../../reading/value';
 
 /** `datapoint` is the one that is being worked on, if any. */
-export type Template = (reading: Reading, datapoint?: string) => string;
+type Template = (reading: Reading, datapoint?: string) => string;
 
-export const textOf = (value: Value): string => (typeof value === 'string' ? value : valueToJson(value));
+const textOf = (value: Value): string => (typeof value === 'string' ? value : valueToJson(value));
 
 /** `$ASSET$`, `$DATAPOINT$`, a datapoint's value as `$name$` or `$name|default$`, and `$$` for a dollar. */
 export function compileTemplate(text: string): Template {

@@ -7,7 +7,7 @@ import { detach, type Value } from '../../reading/value';
 /** A value as it is remembered for comparing: anything large as a checksum. */
 export type Remembered = number | bigint | boolean | string;
 
-export type HasMoved = (from: Remembered, to: Remembered) => boolean;
+type HasMoved = (from: Remembered, to: Remembered) => boolean;
 
 const LONGEST_KEPT = 100;
 /** So that 21.1 is not more than 0.1 from 21. */

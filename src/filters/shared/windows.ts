@@ -20,7 +20,7 @@ export const windowOptions = {
   ]).default('drop'),
 };
 
-export type WindowSettings = Values<typeof windowOptions>;
+type WindowSettings = Values<typeof windowOptions>;
 
 export function checkWindow({ samples, window }: Pick<WindowSettings, 'samples' | 'window'>): void {
   if (samples !== undefined && window !== undefined) throw new Error('give "samples" or "window", not both.');

@@ -1,4 +1,4 @@
-export interface Checksum {
+interface Checksum {
   /** In bytes. */
   readonly size: 1 | 2 | 4;
   /** Its own specification sends the low byte first, whatever the order of the data. */
