@@ -2,7 +2,7 @@ const { spawnSync } = require('node:child_process');
 const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { freePort, launch, temporaryFolder } = require('./resources');
-const { until } = require('./wait');
+const { poll, until } = require('./wait');
 
 const ROOT = join(__dirname, '../..');
 const BIN = join(ROOT, require('../../package.json').bin.tidegate);
@@ -57,7 +57,7 @@ async function gatewayProcess(t, settings = {}, { start = true, bin = BIN, env }
     status: () => gateway.get('/tidegate/status'),
     counters: async () =>
       Object.fromEntries((await gateway.get('/fledge/statistics')).map(({ key, value }) => [key, value])),
-    counted: (key, value) => until(`${key} is ${value}`, async () => (await gateway.counters())[key] === value),
+    counted: (key, value) => poll(`${key} is ${value}`, async () => (await gateway.counters())[key] === value),
     async post(body, headers) {
       const response = await fetch(gateway.web, {
         method: 'POST',

@@ -7,7 +7,7 @@ const { certificates } = require('../support/certificates');
 const { serialDevice } = require('../support/device');
 const { BIN, gatewayProcess, tidegate } = require('../support/gateway');
 const { freePort, launch } = require('../support/resources');
-const { range, until } = require('../support/wait');
+const { poll, range, until } = require('../support/wait');
 
 async function dumping(t, gateway, args, options) {
   const child = launch(t, BIN, ['dump', '-c', gateway.file, ...args], options);
@@ -119,7 +119,7 @@ t.test(
     const outputs = { cloud: { type: 'mqtt', url: broker.url }, own: { type: 'mqtt', url: 'embedded', listen: port } };
     const gateway = await gatewayProcess(t, { dump: { keep: '64kB' }, outputs });
     await gateway.send([1, 2]);
-    await until('they are sent', () =>
+    await poll('they are sent', () =>
       /cloud +2\n[^]*own +2\n/.test(tidegate(['console', '-c', gateway.file, 'statistics']).stdout),
     );
     await broker.stop();

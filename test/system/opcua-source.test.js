@@ -8,7 +8,7 @@ const { BIN, gatewayProcess } = require('../support/gateway');
 const { NAMESPACE, plc, ua } = require('../support/opcua');
 const { temporaryFolder } = require('../support/resources');
 const { link } = require('../support/upstreams');
-const { range, until } = require('../support/wait');
+const { poll, range, until } = require('../support/wait');
 
 async function reading(t, source) {
   const broker = await mosquitto(t);
@@ -188,7 +188,7 @@ t.test(
     await server.start();
     await gateway.logged(/Pump.speed answered BadNotWritable/);
     locked = false;
-    await until('all are settled', async () => (await gateway.status()).outputs[0].backlog === 0);
+    await poll('all are settled', async () => (await gateway.status()).outputs[0].backlog === 0);
     t.same(
       written.filter((value, index) => value !== written[index - 1]),
       [1, -32768, 3, true],

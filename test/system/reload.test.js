@@ -4,7 +4,7 @@ const { mosquitto, subscribe } = require('../support/broker');
 const { serialDevice } = require('../support/device');
 const { gatewayProcess } = require('../support/gateway');
 const { freePort } = require('../support/resources');
-const { range, until } = require('../support/wait');
+const { poll, range } = require('../support/wait');
 
 t.test('a reload restarts only what changed, and keeps cursors and backlog', async (t) => {
   const [broker, device] = [await mosquitto(t), serialDevice(t)];
@@ -69,7 +69,7 @@ t.test('100,000 assets and a million buffered readings leave memory bounded and 
       .map((n) => `${n},${n % 97},1.5,${n % 13}\n`)
       .join(''),
   );
-  await until('all are in', async () => (await gateway.get('/fledge/ping')).dataRead === 1.1e6, 120_000);
+  await poll('all are in', async () => (await gateway.get('/fledge/ping')).dataRead === 1.1e6, 120_000);
   await writing;
   const counters = await gateway.counters();
   t.hasStrict(counters, { BUFFERED: 1.1e6, 'asset-1999': 1, 'Other Assets': 1_098_000 });

@@ -6,7 +6,7 @@ const { serialDevice } = require('../support/device');
 const { BIN, tidegate } = require('../support/gateway');
 const { namespace } = require('../support/namespaces');
 const { needsRoot, temporaryFolder } = require('../support/resources');
-const { range, until } = require('../support/wait');
+const { poll, range, until } = require('../support/wait');
 
 const SERVER = '10.9.0.1';
 
@@ -26,9 +26,10 @@ async function site(t) {
   const subscriber = far.launch(t, 'mosquitto_sub', ['-t', 'tidegate/gw/line']);
   await until('there is a subscriber', () => broker.output.includes('SUBACK'));
   const file = join(folder, 'tidegate.yaml');
-  const request = (path, init) => {
-    const script = `fetch('http://127.0.0.1:${path}',${JSON.stringify(init)}).then((it)=>it.text()).then(console.log)`;
-    return JSON.parse(near.run(`${process.execPath} -e ${script}`));
+  const request = (path, body) => {
+    return JSON.parse(
+      near.run(`curl -sS --noproxy * ${body ? `-H Content-Type:text/plain -d ${body} ` : ''}http://127.0.0.1:${path}`),
+    );
   };
   const self = {
     near,
@@ -39,12 +40,12 @@ async function site(t) {
     arrives: (n) => until(`${n} has come`, () => self.values().includes(n), 60_000),
     write: (count, from) => device.write(`${range(count, from).join('\n')}\n`),
     ask: (command) => tidegate(['console', '-c', file, command]).stdout,
-    says: (command, pattern) => until(`${command} says ${pattern}`, () => pattern.test(self.ask(command)), 60_000),
-    uplinks: () => request('8081/tidegate/uplinks', {}),
+    says: (command, pattern) => poll(`${command} says ${pattern}`, () => pattern.test(self.ask(command)), 60_000),
+    uplinks: () => request('8081/tidegate/uplinks'),
     /** Returns once they are on the card. */
     store(count, from) {
       const body = JSON.stringify(range(count, from).map((n) => ({ asset: 'line', readings: { n } })));
-      request('6683/sensor-reading', { method: 'POST', body });
+      request('6683/sensor-reading', body);
     },
     async start(settings) {
       const sources = {
@@ -112,7 +113,7 @@ t.test(
     t.same(sorted(s.values()), range(5130));
     t.match(s.gateway.output, /moving, as the uplink wired works again/);
     const counts = () => [s.uplinks(), s.near.bytes('eth0') - wireBefore, s.near.bytes('ppp0')];
-    const [[wired, modem], wire, ppp] = await until('the counts have settled', () => {
+    const [[wired, modem], wire, ppp] = await poll('the counts have settled', () => {
       const all = counts();
       return Math.abs(all[0][0].used - all[1]) < 500 && Math.abs(all[0][1].used - all[2]) < 500 && all;
     });
