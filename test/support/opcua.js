@@ -1,11 +1,12 @@
 process.env.NODEOPCUA_LOG_LEVEL = '0';
-const { execFileSync } = require('node:child_process');
-const { createPrivateKey, X509Certificate } = require('node:crypto');
-const { readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
+// On Node 20 the library makes a 4096-bit key as it loads, only to warn about an obsolete policy.
+const selfTest = require(join(require.resolve('node-opcua-secure-channel'), '../verify_pcks1.js'));
+selfTest.testRSAPKCS1V15_EncryptDecrypt = () => {};
 const ua = require('node-opcua');
 const { createIdentity } = require('../../dist/certificates/x509');
-const { freePort, temporaryFolder } = require('./resources');
+const { authority } = require('./certificates');
+const { freePort } = require('./resources');
 
 const NAMESPACE = 'urn:test:plant';
 
@@ -86,42 +87,6 @@ async function scada(t, url, { identity, user, ...options } = {}) {
   t.teardown(() => client.disconnect());
   await (typeof url === 'string' ? client.connect(url) : client.connectReverse(url));
   return Object.assign(await client.createSession(user && { type: ua.UserTokenType.UserName, ...user }), { client });
-}
-
-/** An authority made with openssl, which can sign application certificates and revoke them. */
-function authority(t) {
-  const folder = temporaryFolder(t);
-  const openssl = (line) => execFileSync('openssl', line.split(' '), { cwd: folder, stdio: 'pipe' });
-  writeFileSync(join(folder, 'index'), '');
-  const settings =
-    'database=index\nnew_certs_dir=.\ncertificate=ca.crt\nprivate_key=ca.key\ndefault_md=sha256\nrand_serial=yes\ncopy_extensions=copy';
-  writeFileSync(
-    join(folder, 'ca.cnf'),
-    `[ca]\ndefault_ca=own\n[own]\n${settings}\npolicy=any\n[any]\ncommonName=supplied\n`,
-  );
-  openssl('req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=Plant -keyout ca.key -out ca.crt');
-  return {
-    openssl,
-    file: (name) => join(folder, name),
-    sign(name, { host = 'IP:127.0.0.1', until = '20900101000000Z' } = {}) {
-      const uses =
-        '-addext keyUsage=digitalSignature,nonRepudiation,keyEncipherment,dataEncipherment -addext extendedKeyUsage=serverAuth,clientAuth';
-      openssl(
-        `req -newkey rsa:2048 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.csr -addext subjectAltName=URI:urn:test:${name},${host} ${uses}`,
-      );
-      openssl(
-        `ca -batch -notext -config ca.cnf -startdate 20200101000000Z -enddate ${until} -in ${name}.csr -out ${name}.crt`,
-      );
-      const read = (ending) => readFileSync(join(folder, name + ending));
-      return { chain: [new X509Certificate(read('.crt'))], key: createPrivateKey(read('.key')) };
-    },
-    /** Gives the path of the new revocation list. */
-    revoke(name) {
-      openssl(`ca -config ca.cnf -revoke ${name}.crt`);
-      openssl('ca -config ca.cnf -gencrl -crldays 2 -out ca.crl');
-      return join(folder, 'ca.crl');
-    },
-  };
 }
 
 module.exports = { ua, NAMESPACE, plc, scada, authority };

@@ -8,7 +8,10 @@ const { range, until } = require('../support/wait');
 
 const out = { type: 'memory' };
 const YEAR = 365 * 864e5;
-const bulky = (numbers, bytes = 60) => numbers.map((n) => ({ n, pad: randomBytes(bytes).toString('hex') }));
+const bulky = (numbers, bytes = 60) => {
+  const noise = randomBytes(numbers.length * bytes);
+  return numbers.map((n, index) => ({ n, pad: noise.toString('hex', index * bytes, (index + 1) * bytes) }));
+};
 const sizeOnDisk = ({ dataDir }) =>
   readdirSync(dataDir).reduce((sum, name) => sum + statSync(join(dataDir, name)).size, 0);
 

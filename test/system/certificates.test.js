@@ -5,8 +5,8 @@ const { join } = require('node:path');
 const t = require('tap');
 const { CertificateStore } = require('../../dist/certificates/store');
 const { verify } = require('../../dist/certificates/verify');
+const { authority } = require('../support/certificates');
 const { gatewayProcess, tidegate } = require('../support/gateway');
-const { authority } = require('../support/opcua');
 const { freePort, temporaryFolder } = require('../support/resources');
 
 t.test('the store makes, imports, lists and removes, without openssl', async (t) => {

@@ -144,7 +144,7 @@ t.test('a damaged file is valid or a ConfigError, and never another failure', as
 });
 
 t.test('the JSON Schema agrees with the checker', async (t) => {
-  const valid = new Ajv({ strict: false }).compile(await configurationSchema());
+  const valid = new Ajv({ strict: false, code: { optimize: false } }).compile(await configurationSchema());
   t.ok(valid(YAML.parse(CLEAN)), JSON.stringify(valid.errors));
   t.ok(valid(YAML.parse(CLEAN.replace('115200', '${BAUD}'))));
   for (const [text] of MISTAKES.slice(0, 10)) t.notOk(valid(YAML.parse(text)));
