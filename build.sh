@@ -125,12 +125,15 @@ demo)
 test)
   need "${TEST_TOOLS[@]}"
   set_up
-  npx eslint . &
+  # These end too soon for inlining to repay its cost, and make much garbage.
+  tool() { node --no-turbo-inlining --max-semi-space-size=64 "node_modules/.bin/$1" "${@:2}"; }
+  tool eslint . &
   # Compiling is the type check.
   build
-  npx prettier --log-level warn --check src test
+  tool prettier --log-level warn --check src test
   wait $!
-  npx tap "$@"
+  # Options need tap's own command, which is slower.
+  if [[ " $*" = *" -"* ]]; then npx tap "$@"; else node test/run.js "$@"; fi
   ;;
 torture)
   need "${TEST_TOOLS[@]}"
