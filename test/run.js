@@ -6,6 +6,9 @@ const t = require('tap');
 
 const TIMEOUT_SECONDS = 240;
 
+/** A test file ends too soon for inlining to repay its cost. The programs that it starts do not get this. */
+const FLAGS = ['--no-turbo-inlining'];
+
 /** These take longest, so they start first and the short ones fill the end. */
 const LONGEST = ['routing', 'remote-nat', 'remote', 'opcua-security', 'opcua-source', 'uplink', 'crash', 'console'];
 
@@ -30,7 +33,7 @@ t.jobs = 3;
 t.plan(files.length);
 for (const name of files.sort().sort((a, b) => rank(a) - rank(b))) {
   // t.spawn adds the tracer to NODE_OPTIONS, so env(1) puts back what was there.
-  const command = [`NODE_OPTIONS=${process.env.NODE_OPTIONS ?? ''}`, process.execPath, name];
+  const command = [`NODE_OPTIONS=${process.env.NODE_OPTIONS ?? ''}`, process.execPath, ...FLAGS, name];
   t.spawn('env', command, {
     name,
     env,
