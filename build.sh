@@ -105,6 +105,7 @@ need() {
 PYTHON=/usr/lib/python3/dist-packages
 TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs
   g++:g++ systemd-analyze:systemd socat:socat tshark:tshark nft:nftables turnserver:coturn curl:curl
+  chromium:chromium /usr/share/fonts/truetype/dejavu/DejaVuSans.ttf:fonts-dejavu-core
   $PYTHON/pymodbus:python3-pymodbus $PYTHON/serial_asyncio:python3-serial-asyncio $PYTHON/jinja2:python3-jinja2)
 
 verb=${1:-build}

@@ -11,7 +11,7 @@ const rows = [
   ['mqtt', 'http', 'opcua', 'modbus', 'uplinks'],
   ['sources', 'outputs', 'capture', 'remote'],
   ['gateway'],
-  ['console', 'api'],
+  ['console', 'api', 'web'],
   ['cli', 'image'],
 ];
 
@@ -46,7 +46,7 @@ module.exports = [
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/loop/**'],
+    ignores: ['src/loop/**', 'src/web/**'],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -37,6 +37,12 @@ outputs:
   #   username: pump-house
   #   password: "your broker's password"
 
+# The page is for this machine alone, at http://127.0.0.1:8081/. This opens it to the network.
+# api:
+#   listen: 0.0.0.0:8081
+#   password: "choose your own"
+#   tls: { cert: store }
+
 # Nobody can log in on the serial console until it has a password.
 # console:
 #   password: "choose your own"

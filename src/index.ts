@@ -69,7 +69,7 @@ export async function startGateway(
       : readConfiguration(parseConfigText(JSON.stringify(input, null, 1), 'configuration'), plugins);
   const first = await load(configuration);
   const runtime = new Runtime(clock, log);
-  const gateway = await Gateway.start(first, runtime, [api, remote]).catch(async (error: unknown) => {
+  const gateway = await Gateway.start(first, runtime, [api(), remote]).catch(async (error: unknown) => {
     await runtime.close();
     throw error;
   });

@@ -1,14 +1,15 @@
-import type { Gateway } from '../gateway/gateway';
 import { HttpError } from '../http/server';
 import { formatTime } from '../reading/time';
 import { INTERVAL_MS } from '../stats/statistics';
 import { itemsOf, limitParameter, wholeParameter } from './query';
+import type { Call, Route } from './route';
+import { arrayOf, described, mapOf, NUMBER, object, TEXT, WHOLE } from './schema';
 
 const MINUTES_IN = { minutes: 1, hours: 60, days: 24 * 60 };
 const LONGEST_PERIOD = 7 * 24 * 60;
 const MOST_PERIODS = 16;
 
-export async function history({ statistics }: Gateway, query: URLSearchParams): Promise<unknown> {
+async function history({ gateway: { statistics }, query }: Call): Promise<unknown> {
   const limit = limitParameter(query);
   const [unit, scale] = Object.entries(MINUTES_IN).find(([name]) => query.get(name)) ?? ['minutes', 1];
   // 0 stands for no window.
@@ -25,7 +26,7 @@ export async function history({ statistics }: Gateway, query: URLSearchParams): 
 }
 
 /** The complaints are in Fledge's order, and start with its words, which scripts match. */
-export async function rates({ statistics }: Gateway, query: URLSearchParams): Promise<unknown> {
+async function rates({ gateway: { statistics }, query }: Call): Promise<unknown> {
   const names = ['periods', 'statistics'];
   for (const name of names) if (!query.has(name)) throw new HttpError(400, `${name} request parameter is required`);
   const [periods, keys] = names.map((name) => {
@@ -46,3 +47,35 @@ export async function rates({ statistics }: Gateway, query: URLSearchParams): Pr
     Object.fromEntries(Array.from(byPeriod, ([period, rate]) => [period, rate.get(key)]));
   return { rates: Object.fromEntries(keys.map((key) => [key, ratesOf(key)])) };
 }
+
+export const statisticsRoutes: Route[] = [
+  {
+    path: '/fledge/statistics',
+    summary: 'Every counter, ordered by key.',
+    gives: arrayOf(object({ key: TEXT, description: TEXT, value: WHOLE })),
+    answer: ({ gateway }) => gateway.statistics.list(),
+  },
+  {
+    path: '/fledge/statistics/history',
+    summary: 'The change of each counter in each 15 s, newest first.',
+    heavy: true,
+    query: {
+      limit: described('The most rows', WHOLE),
+      key: described('Counters, with commas between', TEXT),
+      ...Object.fromEntries(Object.keys(MINUTES_IN).map((unit) => [unit, described('How far back', WHOLE)])),
+    },
+    gives: object({ interval: NUMBER, statistics: arrayOf({ ...mapOf(NUMBER), ...object({ history_ts: TEXT }) }) }),
+    answer: history,
+  },
+  {
+    path: '/fledge/statistics/rate',
+    summary: 'Counts a minute.',
+    heavy: true,
+    query: {
+      statistics: described('Counters, with commas between. Required', TEXT),
+      periods: described('Numbers of minutes, with commas between. Required', TEXT),
+    },
+    gives: object({ rates: mapOf(mapOf(NUMBER)) }),
+    answer: rates,
+  },
+];

@@ -3,7 +3,7 @@ import type { Logger } from '../log/logger';
 import type { Cancel, Scope } from '../loop/scope';
 import type { Layout } from '../reading/layout';
 import type { Reading } from '../reading/reading';
-import { weigh } from '../reading/value';
+import { weigh, weighAll } from '../reading/value';
 import { decodeBlock, readBlockHead } from './block';
 import { type Cursor, Cursors } from './cursors';
 import { Flusher } from './flusher';
@@ -116,6 +116,11 @@ export class ReadingBuffer implements Contents {
 
   get bytesUsed(): number {
     return this.writer.bytesUsed;
+  }
+
+  /** About how many undelivered readings like the latest would fit. */
+  get capacity(): number | undefined {
+    return this.tail.density && this.writer.capacity / this.tail.density;
   }
 
   /** Why the card takes no commits, while it does not. */
@@ -274,7 +279,7 @@ export class ReadingBuffer implements Contents {
       if (reading.layout !== layout) weight += (layout = reading.layout).weight;
       if (reading.asset !== asset) weight += weigh((asset = reading.asset));
       try {
-        for (const value of reading.values) weight += weigh(value);
+        weight += weighAll(reading.values);
       } catch (error) {
         throw new Refusal((error as Error).message, true);
       }

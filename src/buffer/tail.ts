@@ -35,6 +35,9 @@ export class Tail {
   private drafted = 0;
   /** How many readings are thought to fill a page. */
   private perPage = 256;
+  /** About how many bytes of the file a reading has taken lately. Until a block is full, a draft has to tell. */
+  density: number | undefined;
+  private measured = false;
 
   constructor(head: number) {
     this.start = head;
@@ -91,6 +94,7 @@ export class Tail {
     } while (record.length > PART_PAYLOAD && count > fewest);
 
     const block = { position: this.start, count, record };
+    if (!this.measured) this.density = record.length / count;
     // A second try means that more readings did not fit.
     const roomLeft = tries === 1 && (record.length < FULL || count < FEWEST_IN_BLOCK);
     if (roomLeft && count < MOST_IN_BLOCK && this.looseWeight <= heaviest) {
@@ -102,6 +106,7 @@ export class Tail {
     }
     this.sealed.push(block);
     this.sealedCost += costOf(record.length);
+    [this.density, this.measured] = [costOf(record.length) / count, true];
     this.start += count;
     this.loose = this.loose.slice(count);
     for (const weight of this.weights.splice(0, count)) this.looseWeight -= weight;

@@ -11,6 +11,9 @@ const HARMLESS = new RegExp(
 );
 const SECRET_FIELD = /(?<=(?:password|passphrase|token|secret)"\s{0,9}:\s{0,9}")(?:[^"\\]|\\.)*/gi;
 
+/** These requests to our own API carry passwords and keys in any form. */
+const SECRET_BODY = /^(POST|PUT) \S*\/(tidegate\/(configuration|certificates)|(fledge|foglamp)\/login)/;
+
 const stars = (text: string): string => '*'.repeat(text.length);
 
 function headOf(bytes: Buffer): string | undefined {
@@ -70,7 +73,8 @@ export function httpCodec(): Codec {
       const pieces: Buffer[] = [];
       if (CHUNKED.test(head)) measureChunks(message, head.length, pieces);
       else pieces.push(message.subarray(head.length));
-      const masked = Buffer.concat(pieces).toString('latin1').replace(SECRET_FIELD, stars);
+      const body = Buffer.concat(pieces).toString('latin1');
+      const masked = SECRET_BODY.test(head) ? stars(body) : body.replace(SECRET_FIELD, stars);
       pieces.reduce((at, piece) => at + piece.write(masked.slice(at, at + piece.length), 'latin1'), 0);
     },
 

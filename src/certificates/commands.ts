@@ -27,14 +27,51 @@ export function hostAdvice(name: string, certificate: X509Certificate): string |
   return `the certificate "${name}" does not name this host, ${hostname()}. ${advice}`;
 }
 
-function describe(label: string, certificate: X509Certificate): string[] {
-  const hosts = [...namesOf(certificate, 'DNS'), ...namesOf(certificate, 'IP Address'), ...namesOf(certificate, 'URI')];
-  const until = new Date(certificate.validTo).toISOString().slice(0, 10);
-  return [
-    `${label}  ${fingerprintOf(certificate)}`,
-    `  "${nameOf(certificate)}"${certificate.ca ? ', an authority' : ''}, until ${until}`,
-    ...(hosts.length > 0 ? [`  for ${hosts.join(', ')}`] : []),
-  ];
+/** A certificate as a person needs to know it. */
+interface Summary {
+  readonly fingerprint: string;
+  readonly subject: string;
+  readonly authority: boolean;
+  readonly until: string;
+  readonly hosts: readonly string[];
+}
+
+const summarise = (certificate: X509Certificate): Summary => ({
+  fingerprint: fingerprintOf(certificate),
+  subject: nameOf(certificate),
+  authority: certificate.ca,
+  until: new Date(certificate.validTo).toISOString().slice(0, 10),
+  hosts: ['DNS', 'IP Address', 'URI'].flatMap((kind) => namesOf(certificate, kind)),
+});
+
+const linesOf = (label: string, { fingerprint, subject, authority, until, hosts }: Summary): string[] => [
+  `${label}  ${fingerprint}`,
+  `  "${subject}"${authority ? ', an authority' : ''}, until ${until}`,
+  ...(hosts.length > 0 ? [`  for ${hosts.join(', ')}`] : []),
+];
+
+const describe = (label: string, certificate: X509Certificate): string[] => linesOf(label, summarise(certificate));
+
+interface Inventory {
+  readonly own: readonly (Summary & { name: string; advice?: string })[];
+  readonly peers: readonly (Summary & { shelf: Shelf })[];
+  readonly revoked: readonly { fingerprint: string; issuer: string; count: number }[];
+}
+
+export async function inventory(store: CertificateStore): Promise<Inventory> {
+  return {
+    own: Array.from(store.identities(), ([name, { chain }]) => ({
+      name,
+      ...summarise(chain[0]),
+      advice: hostAdvice(name, chain[0]),
+    })),
+    peers: shelved(store).map(([, [shelf, certificate]]) => ({ shelf, ...summarise(certificate) })),
+    revoked: (await store.revocationLists()).map(([fingerprint, { issuer, count }]) => ({
+      fingerprint,
+      issuer,
+      count,
+    })),
+  };
 }
 
 function ownName(word = OWN): string {
@@ -66,10 +103,12 @@ const moveTo =
     return describe(shelf, certificate);
   };
 
-async function readItems(file: string, askPassword: AskPassword): Promise<Items> {
+/** A file's name, and what gives its content. */
+type Upload = readonly [name: string, read: () => Buffer];
+
+async function readItems([file, read]: Upload, askPassword: AskPassword): Promise<Items> {
   try {
-    if (statSync(file).size > LARGEST_FILE) throw new Error('it is too large');
-    const bytes = readFileSync(file);
+    const bytes = read();
     const parse = isPkcs12(bytes) ? (await import('./pkcs12')).parsePkcs12 : parseItems;
     try {
       return parse(bytes);
@@ -88,11 +127,22 @@ async function readItems(file: string, askPassword: AskPassword): Promise<Items>
   }
 }
 
-const importFiles: Verb = async (store, words, askPassword) => {
-  const name = words.at(-2) === 'as' ? ownName(words.splice(-2)[1]) : undefined;
-  if (words.length === 0) throw new BadWords('name a file.');
+function readFile(file: string): Buffer {
+  if (statSync(file).size > LARGEST_FILE) throw new Error('it is too large');
+  return readFileSync(file);
+}
+
+/** Certificates become trusted, or with their key the gateway's own, under the name `as`. */
+export async function importFiles(
+  store: CertificateStore,
+  files: readonly Upload[],
+  as: string | undefined,
+  askPassword: AskPassword,
+): Promise<string[]> {
+  const name = as === undefined ? undefined : ownName(as);
+  if (files.length === 0) throw new BadWords('name a file.');
   const all: Items[] = [];
-  for (const file of words) all.push(await readItems(file, askPassword));
+  for (const file of files) all.push(await readItems(file, askPassword));
   const certificates = all.flatMap((items) => items.certificates);
   const [key, ...otherKeys] = all.flatMap((items) => items.keys);
   const lines: string[] = [];
@@ -112,23 +162,18 @@ const importFiles: Verb = async (store, words, askPassword) => {
     lines.push(`revoked  ${count} certificates of ${issuer}`);
   }
   return lines;
-};
+}
 
 const VERBS: Record<string, Verb> = {
   async list(store) {
+    const { own, peers, revoked } = await inventory(store);
     const lines = [
-      ...[...store.identities()].flatMap(([name, { chain }]) => {
-        const advice = hostAdvice(name, chain[0]);
-        return [...describe(`own "${name}"`, chain[0]), ...(advice ? [`  ${advice}`] : [])];
-      }),
-      ...shelved(store).flatMap(([fingerprint, [shelf, certificate]]) => [
-        ...describe(shelf, certificate),
-        ...(shelf === 'unknown' ? [`  to let it in: tidegate cert trust ${fingerprint}`] : []),
+      ...own.flatMap((it) => [...linesOf(`own "${it.name}"`, it), ...(it.advice ? [`  ${it.advice}`] : [])]),
+      ...peers.flatMap((it) => [
+        ...linesOf(it.shelf, it),
+        ...(it.shelf === 'unknown' ? [`  to let it in: tidegate cert trust ${it.fingerprint}`] : []),
       ]),
-      ...(await store.revocationLists()).flatMap(([name, { issuer, count }]) => [
-        `revoked  ${name}`,
-        `  ${count} certificates of ${issuer}`,
-      ]),
+      ...revoked.flatMap((it) => [`revoked  ${it.fingerprint}`, `  ${it.count} certificates of ${it.issuer}`]),
     ];
     return lines.length > 0 ? lines : ['The store is empty.'];
   },
@@ -139,7 +184,11 @@ const VERBS: Record<string, Verb> = {
     const replaced = store.identities().has(name);
     return [...describe(`own "${name}"`, (await store.create(name, hosts)).chain[0]), ...(replaced ? [RESTART] : [])];
   },
-  import: importFiles,
+  import(store, words, askPassword) {
+    const name = words.at(-2) === 'as' ? words.splice(-2)[1] : undefined;
+    const files = words.map((file): Upload => [file, () => readFile(file)]);
+    return importFiles(store, files, name, askPassword);
+  },
   trust: moveTo('trusted'),
   reject: moveTo('rejected'),
   async remove(store, words) {

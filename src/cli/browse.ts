@@ -30,10 +30,7 @@ async function settingsOf({ config, words: [target], flags }: Invocation): Promi
     username: flags.user,
     serverName: flags['server-name'],
   };
-  const settings = parseOptions(
-    clientOptions,
-    parseConfigText(JSON.stringify(given).replaceAll('${', '$$${'), 'browse'),
-  );
+  const settings = parseOptions(clientOptions, parseConfigText(JSON.stringify(given), 'browse', { variables: false }));
   const password =
     settings.username === undefined ? undefined : await readSecret(`Password for ${settings.username}: `);
   try {

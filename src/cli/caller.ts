@@ -1,5 +1,4 @@
-import { readConfigSection } from '../config/file';
-import { readDataDir } from '../gateway/access';
+import { ConfigFile } from '../gateway/config-file';
 import { Runtime } from '../gateway/runtime';
 import { defaultName, gatewayOptions } from '../gateway/settings';
 import { messageOf, printable } from '../log/printable';
@@ -22,11 +21,12 @@ const LINGER_MS = 2000;
 
 /** An endpoint that offers nothing. Of the file it reads only `name`, `dataDir` and `remote`. */
 export function openCaller(file: string, { quiet }: { quiet: boolean }): Caller {
-  const settings = gatewayOptions.remote.parse(readConfigSection(file, 'remote'));
+  const own = new ConfigFile(file);
+  const settings = gatewayOptions.remote.parse(own.section('remote'));
   if (!settings) throw new UsageError(`${file} has no "remote" section, which names the broker and the peers.`);
-  const name = gatewayOptions.name.parse(readConfigSection(file, 'name')) ?? defaultName();
+  const name = gatewayOptions.name.parse(own.section('name')) ?? defaultName();
   const runtime = new Runtime(undefined, ({ message }) => void (quiet || console.error(printable(message))));
-  runtime.dataDir = readDataDir(file);
+  runtime.dataDir = own.dataDir;
   const around = runtime.surround('remote');
   const net = new Network(around.scope.child());
   const endpoint = new Endpoint(around, { name }, settings);

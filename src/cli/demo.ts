@@ -1,12 +1,10 @@
-import { mkdtempSync, rmSync, writeSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MqttClient } from 'mqtt';
 import { api } from '../api';
-import { parseConfigText } from '../config/file';
-import { readConfiguration } from '../gateway/configuration';
-import { Gateway } from '../gateway/gateway';
-import { Runtime } from '../gateway/runtime';
+import { Service } from '../gateway/service';
 import { openPty } from '../hardware/pty';
 import { printable } from '../log/printable';
 import { Scope } from '../loop/scope';
@@ -16,6 +14,7 @@ import { type Action, UsageError } from './command';
 
 /** With nobody at a terminal to stop it, the demo ends by itself. */
 const UNATTENDED_SECONDS = 20;
+const INVITE_MS = 15_000;
 
 /** The usual port if it is free, and otherwise any. */
 async function freeAddress(net: Network, usual: number): Promise<HostPort> {
@@ -25,9 +24,9 @@ async function freeAddress(net: Network, usual: number): Promise<HostPort> {
   return listener.address as HostPort;
 }
 
-const configurationText = (dataDir: string, device: string, apiAddress: string, broker: string): string => `name: demo
-dataDir: ${dataDir}
-api: { listen: ${apiAddress} }
+const configurationText = (device: string, apiAddress: string, password: string, broker: string): string => `name: demo
+dataDir: data
+api: { listen: ${apiAddress}, password: ${password} }
 sources:
   board: { type: system, every: 2s }
   pump:
@@ -48,23 +47,29 @@ export const demo: Action = async ({ flags }) => {
   const scope = Scope.root();
   try {
     const net = new Network(scope);
-    const dataDir = mkdtempSync(join(tmpdir(), 'tidegate-demo-'));
-    scope.defer(() => rmSync(dataDir, { recursive: true }));
+    const folder = mkdtempSync(join(tmpdir(), 'tidegate-demo-'));
+    scope.defer(() => rmSync(folder, { recursive: true }));
     const sensor = openPty();
     scope.defer(() => sensor.close());
     const [apiAddress, broker] = [formatAddress(await freeAddress(net, 8081)), await freeAddress(net, 1883)];
-    const text = configurationText(dataDir, sensor.path, apiAddress, formatAddress(broker));
+    const [file, password] = [join(folder, 'tidegate.yaml'), randomBytes(6).toString('hex')];
+    const text = configurationText(sensor.path, apiAddress, password, formatAddress(broker));
+    writeFileSync(file, text);
     console.log(`Running this configuration, with a simulated pump on ${sensor.path}:\n\n${text}`);
-    const runtime = new Runtime();
-    scope.defer(() => runtime.close());
-    const gateway = await Gateway.start(await readConfiguration(parseConfigText(text, 'demo.yaml')), runtime, [api]);
-    scope.defer(() => gateway.stop());
+    const service = new Service(file, { gatewayFronts: (host) => [api(host)], fronts: [] });
+    scope.defer(() => service.stop());
+    await service.start();
 
     const stream = (await net.connect(broker)).asStream();
-    const subscriber = new MqttClient(() => stream, { reconnectPeriod: 0 });
+    // An edit on the page may restart the broker, which only ends the printing.
+    const subscriber = new MqttClient(() => stream, { reconnectPeriod: 0 }).on('error', () => {});
     scope.defer(() => subscriber.endAsync(true));
     subscriber.on('message', (topic, payload) => console.log(printable(`${topic} ${payload.toString()}`)));
-    console.log(`\nStatistics are at http://${apiAddress}/fledge/statistics. Ctrl-C stops the demo.`);
+    const invite = (): void =>
+      console.log(`\nThe page is at http://${apiAddress}/ and its password is ${password}. Ctrl-C stops the demo.\n`);
+    invite();
+    // The readings push it off the screen.
+    scope.every(INVITE_MS, invite);
     console.log(`A subscriber to tidegate/# on ${formatAddress(broker)} receives:\n`);
     await subscriber.subscribeAsync('tidegate/#', { qos: 1 });
 

@@ -1,7 +1,7 @@
-import { readConfigSection } from '../config/file';
-import { hashPassword, savePassword } from '../console/password';
-import { readDataDir } from '../gateway/access';
+import { savePassword } from '../console/password';
+import { ConfigFile } from '../gateway/config-file';
 import { gatewayOptions } from '../gateway/settings';
+import { hashPassword } from '../net/password';
 import { errorCode } from '../os/libc';
 import { type Action, UsageError } from './command';
 import { readSecret } from './prompt';
@@ -19,9 +19,12 @@ async function readPassword(): Promise<string> {
 
 export const passwd: Action = async ({ config, flags }) => {
   if (flags.print) return console.log(await hashPassword(await readPassword()));
-  const dataDir = readDataDir(config);
-  if (gatewayOptions.console.parse(readConfigSection(config, 'console')).password !== undefined)
-    throw new UsageError(`${config} sets "console.password". Remove that, or replace it with a hash from --print.`);
+  const own = new ConfigFile(config);
+  const { dataDir } = own;
+  if (gatewayOptions.console.parse(own.section('console')).password !== undefined)
+    throw new UsageError(
+      `${own.editedIn ?? config} sets "console.password". Remove that, or replace it with a hash from --print.`,
+    );
   const hash = await hashPassword(await readPassword());
   try {
     savePassword(dataDir, hash);

@@ -11,7 +11,7 @@ export const run: Action = async ({ config, flags }) => {
   const consolePort = (flags.console as string | undefined) || undefined;
   const service = new Service(config, {
     consolePort,
-    gatewayFronts: [api],
+    gatewayFronts: (host) => [api(host)],
     fronts: [consoleSocket, serialConsole, remoteFront((host: Service) => host)],
   });
   const crashed = new Promise<number>((resolve) =>

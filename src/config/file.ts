@@ -1,10 +1,10 @@
 import { readFileSync, statSync } from 'node:fs';
-import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, type YAMLError } from 'yaml';
-import { ConfigError, type ConfigNode, pathTo, type Place } from './node';
+import { isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, parseDocument, type YAMLError } from 'yaml';
+import { ConfigError, type ConfigNode, pathTo, type Place, type ScalarNode } from './node';
 import { childOf } from './option';
 import { decodeText } from './text';
 
-const LARGEST_FILE = 1024 * 1024;
+export const LARGEST_FILE = 1024 * 1024;
 const MOST_NODES = 100_000;
 const MOST_DEPTH = 32;
 
@@ -28,7 +28,7 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTIPLE_DOCS: 'a configuration is one document: remove this "---".',
 };
 
-function readText(file: string): string {
+export function readText(file: string): string {
   const place: Place = { file, line: 0, path: '' };
   let bytes: Buffer;
   try {
@@ -50,11 +50,10 @@ function readText(file: string): string {
 
 export const readConfigFile = (file: string): ConfigNode => parseConfigText(readText(file), file);
 
-/** One top-level key of a file, whatever is wrong with the others. */
-export function readConfigSection(file: string, key: string): ConfigNode {
-  const text = readText(file);
+/** One top-level key, whatever is wrong with the others. */
+export function parseSection(text: string, file: string, key: string): ConfigNode {
   try {
-    return childOf(parseConfigText(text, file, key), key);
+    return childOf(parseConfigText(text, file, { only: key }), key);
   } catch {
     // A key's lines are its own and those after it that start with no other name.
     const [lines = ''] = new RegExp(`^${key} *:.*(\\n([ \\t#].*)?$)*`, 'm').exec(text) ?? [];
@@ -75,11 +74,38 @@ function expand(text: string, place: Place): string {
   });
 }
 
-/** With `only`, other top-level keys are left out, and their variables need not be set. */
-export function parseConfigText(text: string, file: string, only?: string): ConfigNode {
+/** Text pasted from a web page often has no-break spaces. */
+const plainSpaces = (text: string): string =>
+  text.replace(/^[ \u00a0]+|(?<=:)\u00a0/gm, (blanks) => ' '.repeat(blanks.length));
+
+/** Where each comment starts and ends. */
+export function commentsIn(text: string): [number, number][] {
+  const found: [number, number][] = [];
+  let [at, inScalar] = [0, false];
+  for (const token of new Lexer().lex(hideBraces(plainSpaces(text)))) {
+    // The lexer adds three marks that are not in the text. The last comes before each plain or block scalar.
+    const isMark: boolean = !inScalar && ['\x02', '\x18', '\x1f'].includes(token);
+    if (!inScalar && token.startsWith('#')) found.push([at, at + token.length]);
+    if (!isMark) at += token.length;
+    inScalar = isMark && token === '\x1f';
+  }
+  return found;
+}
+
+interface Parsing extends Pick<ScalarNode, 'checkModule'> {
+  /** Other top-level keys are left out, and their variables need not be set. */
+  readonly only?: string;
+  /** False leaves `${NAME}` as it is. */
+  readonly variables?: boolean;
+}
+
+export function parseConfigText(
+  text: string,
+  file: string,
+  { only, variables = true, checkModule }: Parsing = {},
+): ConfigNode {
   const lineCounter = new LineCounter();
-  // Text pasted from a web page often has no-break spaces.
-  const plain = text.replace(/^[ \u00a0]+|(?<=:)\u00a0/gm, (blanks) => ' '.repeat(blanks.length));
+  const plain = plainSpaces(text);
   const document = parseDocument(hideBraces(plain), { schema: 'failsafe', lineCounter, prettyErrors: false });
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
@@ -133,7 +159,10 @@ export function parseConfigText(text: string, file: string, only?: string): Conf
         commented: /^ *#\S*$/m.exec(plain.slice((node as Node | null)?.range?.[0]).split('\n', 1)[0]) !== null,
       };
     const written = showBraces(scalar);
-    return { ...place, kind: 'scalar', text: expand(written, place), written, quoted: node.type !== 'PLAIN' };
+    const [start, end] = node.range ?? [0, 0];
+    const range = [start, start + plain.slice(start, end).trimEnd().length] as const;
+    const value = variables ? expand(written, place) : written;
+    return { ...place, kind: 'scalar', text: value, written, quoted: node.type !== 'PLAIN', range, checkModule };
   };
   return convert(document.contents, { file, line: lineOf(document.contents), path: '' }, 0);
 }

@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
+import type { ConfigNode } from './node';
 
 /** The function that a user's JavaScript file exports, as its default or as `module.exports`. Loading runs the file. */
-export function loadFunction(path: string): unknown {
+export function loadFunction(path: string, node: ConfigNode): unknown {
+  if (node.kind === 'scalar') node.checkModule?.(path);
   if (!existsSync(path)) throw new Error(`there is no file ${path}.`);
   let exported: unknown;
   try {

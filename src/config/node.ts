@@ -15,11 +15,17 @@ export type ConfigNode = Place &
         readonly text: string;
         /** With its variables not expanded. */ readonly written?: string;
         readonly quoted?: boolean;
+        /** Where it starts and ends in the text. An alias has the range of what it stands for. */
+        readonly range?: readonly [number, number];
+        /** Throws unless it may name this file as code to run. */
+        readonly checkModule?: (path: string) => void;
       }
     | { readonly kind: 'list'; readonly items: readonly ConfigNode[] }
     | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, ConfigNode> }
     | { readonly kind: 'empty'; readonly commented?: boolean }
   );
+
+export type ScalarNode = Extract<ConfigNode, { kind: 'scalar' }>;
 
 /** One or more mistakes in a configuration, a line each. */
 export class ConfigError extends Error {
@@ -61,4 +67,14 @@ export function fingerprint(node: ConfigNode): string {
   if (node.kind === 'list') return `[${node.items.map(fingerprint).join()}]`;
   const entries = Array.from(entriesOf(node), ([key, child]) => `${JSON.stringify(key)}:${fingerprint(child)}`);
   return `{${entries.sort().join()}}`;
+}
+
+/** A node, with the keys that lead to it and the map or list that it is in. A list's items have the key `null`. */
+export type Visit = readonly [node: ConfigNode, keys: readonly (string | null)[], parent?: ConfigNode];
+
+export function* walk(...visit: Visit): Generator<Visit> {
+  const [node, keys] = visit;
+  yield visit;
+  if (node.kind === 'list') for (const item of node.items) yield* walk(item, [...keys, null], node);
+  if (node.kind === 'map') for (const [key, child] of node.entries) yield* walk(child, [...keys, key], node);
 }

@@ -1,23 +1,28 @@
 import { stringify } from 'yaml';
-import type { ConfigNode } from './node';
+import type { ConfigNode, Visit } from './node';
 import { secretNodes } from './option';
 
 const MASK = '********';
 
 /** A URL may carry a password before its host, and a token in its query. */
-const maskUrl = (text: string): string =>
-  text.includes('://') ? text.replace(/(?<=:\/\/).*@/s, `${MASK}@`).replace(/\?.*/s, `?${MASK}`) : text;
+export const maskUrl = (text: string, mask: string): string =>
+  text.includes('://') ? text.replace(/(?<=:\/\/).*@/s, `${mask}@`).replace(/\?.*/s, `?${mask}`) : text;
 
-function plain(node: ConfigNode): unknown {
-  if (node.kind === 'empty') return '';
-  if (secretNodes.has(node)) return MASK;
-  if (node.kind === 'scalar') return maskUrl(node.written ?? node.text);
-  if (node.kind === 'list') return node.items.map(plain);
+/** A scalar of a configuration that has been read without a mistake, with `mask` for any secret in it. */
+export function masked([node, keys, parent]: Visit, mask: string): string {
+  if (node.kind !== 'scalar') return '';
   // Some platforms take an access token as the user name, with no password.
-  const isToken = (key: string): boolean => key === 'username' && !node.entries.has('password');
-  return new Map(Array.from(node.entries, ([key, child]) => [key, isToken(key) ? MASK : plain(child)]));
+  const isToken = keys.at(-1) === 'username' && parent?.kind === 'map' && !parent.entries.has('password');
+  return secretNodes.has(node) || isToken ? mask : maskUrl(node.written ?? node.text, mask);
 }
 
-/** A configuration that has been read without a mistake, as YAML with no secrets. Variables are shown by name. */
+/** The same of any node, as text in arrays and objects. Variables are shown by name. */
+export function plain(visit: Visit, mask: string): unknown {
+  const [node] = visit;
+  if (node.kind === 'list') return node.items.map((item) => plain([item, [null], node], mask));
+  if (node.kind !== 'map') return masked(visit, mask);
+  return Object.fromEntries(Array.from(node.entries, ([key, child]) => [key, plain([child, [key], node], mask)]));
+}
+
 export const showConfig = (root: ConfigNode): string =>
-  stringify(plain(root), { schema: 'failsafe', lineWidth: 0 }).replaceAll(`"${MASK}"`, MASK);
+  stringify(plain([root, []], MASK), { schema: 'failsafe', lineWidth: 0 }).replaceAll(`"${MASK}"`, MASK);

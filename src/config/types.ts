@@ -127,12 +127,10 @@ export function choice<const T extends string>(description: string, choices: rea
 }
 
 /** A relative path starts at the configuration file's folder. */
-export function path(description: string): Option<string> {
-  return name(description).map(
-    (text, node) => resolve(dirname(node.file), text.replace(/^~(?=\/|$)/, homedir)),
-    'path',
-  );
-}
+export const resolvePath = (text: string, { file }: ConfigNode): string =>
+  resolve(dirname(file), text.replace(/^~(?=\/|$)/, homedir));
+
+export const path = (description: string): Option<string> => name(description).map(resolvePath, 'path');
 
 /** The content of a file, read when the configuration is. */
 export function file(description: string): Option<Buffer> {

@@ -42,7 +42,7 @@ export async function serveDump(
   scope: Scope,
   stop: Promise<unknown>,
 ): Promise<void> {
-  const source = traffic(runningGateway(service), service.runtime, query);
+  const source = traffic(runningGateway(service), query);
   const encoder = form === 'pcapng' ? new Synthesis() : asText(form === 'hex');
   let [sent, lost, lostLately, unsent, gathered] = [0, 0, 0, 0, 0];
   const report = (): void => void socket.send(frame('progress', JSON.stringify([sent, lost])));

@@ -72,7 +72,7 @@ export const networkCommands: Record<string, Command> = {
     choices: ({ gateway }) => (gateway ? partLabels(gateway) : []),
     run(service, argument) {
       const { query, hex } = parseDump(argument);
-      const source = traffic(runningGateway(service), service.runtime, query);
+      const source = traffic(runningGateway(service), query);
       if (typeof source !== 'function')
         return source.slice(-MOST_PAST).flatMap((packet) => describePacket(packet, hex));
       return (show) => source((packet) => show(() => describePacket(packet, hex)));

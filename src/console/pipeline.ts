@@ -36,8 +36,13 @@ const sourcesOf = ({ sources }: Status): string[] =>
     ({ lastDiscard }) => lastDiscard && `last discard: ${lastDiscard}`,
   );
 
+function forecastOf({ drainsIn, fullIn }: Status['outputs'][number]): string | undefined {
+  if (fullIn !== undefined) return `at this rate the buffer is full in ${formatSeconds(fullIn)}`;
+  return drainsIn === undefined ? undefined : `at this rate it catches up in ${formatSeconds(drainsIn)}`;
+}
+
 const outputsOf = ({ outputs }: Status): string[] =>
-  partsTable(['OUTPUT', 'TYPE', 'STATE', 'SENT', 'BACKLOG'], outputs, ({ backlog }) => backlog);
+  partsTable(['OUTPUT', 'TYPE', 'STATE', 'SENT', 'BACKLOG'], outputs, ({ backlog }) => backlog, forecastOf);
 
 const usage = ({ buffer }: Status): string =>
   `${buffer.readings} readings, ${formatBytes(buffer.bytes)} of ${formatBytes(buffer.maxSize)}`;

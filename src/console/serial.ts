@@ -1,7 +1,8 @@
 import type { Service } from '../gateway/service';
 import { openSerial } from '../hardware/serial';
 import type { Session } from '../net/session';
-import { isPassword, knownPassword } from './password';
+import { isPassword } from '../net/password';
+import { knownPassword } from './password';
 import { banner, converse } from './shell';
 import { Terminal } from './terminal';
 

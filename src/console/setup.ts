@@ -10,7 +10,7 @@ export const setupCommands: Record<string, Command> = {
   show: {
     summary: 'The configuration that is running, without its secrets',
     run: (service) => [
-      `# from ${service.file}`,
+      `# from ${runningGateway(service).configuration.file?.editedIn ?? service.file}`,
       ...showConfig(runningGateway(service).configuration.root).trimEnd().split('\n'),
     ],
   },

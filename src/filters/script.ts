@@ -61,7 +61,9 @@ function toReading(result: unknown, from: Reading): Reading {
 export const script = defineFilter({
   summary: 'Runs each reading through a function of your own.',
   options: {
-    path: path('A JavaScript module whose default export is the function').map((file) => loadFunction(file) as Script),
+    path: path('A JavaScript module whose default export is the function').map(
+      (file, node) => loadFunction(file, node) as Script,
+    ),
     config: tree('Its second argument').optional(),
   },
   create({ path: run, config }) {

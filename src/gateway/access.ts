@@ -1,9 +1,9 @@
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { readConfigSection } from '../config/file';
 import type { Option } from '../config/option';
 import type { Scope } from '../loop/scope';
 import { type Address, LONGEST_PATH } from '../net/address';
+import { ConfigFile } from './config-file';
 import type { Configuration } from './configuration';
 import { defaultDataDir, defaultName, gatewayOptions } from './settings';
 
@@ -14,7 +14,7 @@ export type Access = Pick<Configuration, 'name' | 'dataDir' | 'console' | 'remot
 export function readAccess(file: string): Access {
   const read = <T>(key: keyof Access, option: Option<T>): T => {
     try {
-      return option.parse(readConfigSection(file, key));
+      return option.parse(new ConfigFile(file).section(key));
     } catch {
       return option.parse({ kind: 'empty', file, line: 0, path: key });
     }
@@ -28,8 +28,7 @@ export function readAccess(file: string): Access {
 }
 
 /** For commands, which must not guess: it throws if the file, or its `dataDir`, cannot be read. */
-export const readDataDir = (file: string): string =>
-  gatewayOptions.dataDir.parse(readConfigSection(file, 'dataDir')) ?? defaultDataDir();
+export const readDataDir = (file: string): string => new ConfigFile(file).dataDir;
 
 const SOCKET = 'console.sock';
 

@@ -1,5 +1,4 @@
 import { crc32 } from 'node:zlib';
-import { readConfigFile } from '../config/file';
 import { ConfigError, type ConfigNode, entriesOf, fingerprint } from '../config/node';
 import { childOf, Option, type Options, parseOptions, reportAt, type Values } from '../config/option';
 import { checkPlugin, loadPlugin, type Plugin, type PluginTable } from '../config/plugins';
@@ -13,6 +12,7 @@ import { outputs } from '../outputs';
 import type { LiveOutput, Output } from '../outputs/output';
 import { sources } from '../sources';
 import type { Source } from '../sources/source';
+import { ConfigFile } from './config-file';
 import { checkAcrossSections } from './cross-checks';
 import {
   DEFAULT_FORMAT,
@@ -58,6 +58,7 @@ export interface Configuration extends Values<typeof gatewayOptions> {
   readonly outputs: readonly OutputConfig[];
   /** What it was read from. */
   readonly root: ConfigNode;
+  readonly file?: ConfigFile;
 }
 
 /** Plugins of your own, by the `type` or `format` that names them. */
@@ -226,13 +227,26 @@ export async function readConfiguration(root: ConfigNode, plugins: Plugins = {})
 }
 
 /** Rejects with a ConfigError that lists every mistake. It opens no device and no port. */
-export async function loadConfiguration(file: string, plugins?: Plugins): Promise<Configuration> {
-  return readConfiguration(readConfigFile(file), plugins);
+export async function loadConfiguration(path: string, plugins?: Plugins): Promise<Configuration> {
+  const file = new ConfigFile(path);
+  try {
+    return { ...(await readConfiguration(file.parse(), plugins)), file };
+  } catch (error) {
+    if (!(error instanceof ConfigError && file.editedIn)) throw error;
+    throw new ConfigError(
+      `${error.message}\nThese lines are in ${file.editedIn}. Any change to ${file.path} replaces it.`,
+    );
+  }
+}
+
+export function countParts({ sources, outputs }: Configuration): string {
+  const count = (noun: string, { length }: readonly unknown[]): string => `${length} ${noun}${length === 1 ? '' : 's'}`;
+  return `${count('source', sources)}, ${count('output', outputs)}`;
 }
 
 /** Says what a valid file holds. Rejects as `loadConfiguration` does. */
-export async function checkConfiguration(file: string): Promise<string> {
-  const { sources, outputs } = await loadConfiguration(file);
-  const count = (noun: string, { length }: readonly unknown[]): string => `${length} ${noun}${length === 1 ? '' : 's'}`;
-  return `${file} is valid: ${count('source', sources)}, ${count('output', outputs)}.`;
+export async function checkConfiguration(path: string): Promise<string> {
+  const configuration = await loadConfiguration(path);
+  const editedIn = configuration.file?.editedIn;
+  return `${path}${editedIn ? `, as changed in ${editedIn},` : ''} is valid: ${countParts(configuration)}.`;
 }

@@ -1,7 +1,8 @@
+import { isIPv4 } from 'node:net';
 import { ConfigError, type ConfigNode } from '../config/node';
 import { childOf, reportAt } from '../config/option';
 import { suggest } from '../config/suggest';
-import type { Address } from '../net/address';
+import { type Address, formatAddress, type HostPort } from '../net/address';
 import { checkName } from '../remote/name';
 import type { Configuration } from './configuration';
 
@@ -44,7 +45,34 @@ function checkTargets({ writeBack, sources, root }: Configuration): void {
   }
 }
 
+function clash(a: Address, b: Address): boolean {
+  if ('path' in a || 'path' in b) return formatAddress(a) === formatAddress(b);
+  const covers = ({ host }: HostPort, other: HostPort): boolean =>
+    host === other.host || host === '::' || (host === '0.0.0.0' && isIPv4(other.host));
+  return a.port === b.port && a.port !== 0 && (covers(a, b) || covers(b, a));
+}
+
+function checkListeners({ api, sources, outputs, root }: Configuration): void {
+  const taken: [string, Address][] = api.enabled ? [['the API', api.listen]] : [];
+  for (const [kind, parts] of Object.entries({ sources, outputs })) {
+    for (const part of parts) {
+      const address = part.enabled ? part.plugin.listens?.(part.options) : undefined;
+      if (!address) continue;
+      const [other] = taken.find(([, its]) => clash(address, its)) ?? [];
+      if (other !== undefined) {
+        const problem = `${other} listens on ${formatAddress(address)} too. Give one of them another port.`;
+        throw ConfigError.at(childOf(childOf(root, kind), part.name), problem);
+      }
+      taken.push([`${kind}.${part.name}`, address]);
+    }
+  }
+}
+
 /** Throws if sections that are each valid do not go together. */
 export function checkAcrossSections(configuration: Configuration): void {
-  ConfigError.collect([() => checkRemote(configuration), () => checkTargets(configuration)]);
+  ConfigError.collect([
+    () => checkRemote(configuration),
+    () => checkTargets(configuration),
+    () => checkListeners(configuration),
+  ]);
 }

@@ -20,6 +20,8 @@ export interface ExportSink {
   progress(percent: number, readings: number): void;
 }
 
+export class TooWide extends Error {}
+
 const MOST_COLUMNS = 1000;
 const CHUNK = 64 * 1024;
 
@@ -52,7 +54,7 @@ export async function exportReadings(
       for (const layout of new Set(readings.map((reading) => reading.layout))) {
         for (const name of layout.names) if (!names.has(name)) names.add(detach(name));
         if (names.size > MOST_COLUMNS)
-          throw new Error(`there are over ${MOST_COLUMNS} datapoints. Choose fewer assets, or JSON Lines.`);
+          throw new TooWide(`there are over ${MOST_COLUMNS} datapoints. Choose fewer assets, or JSON Lines.`);
       }
       sink.progress(Math.floor(100 * before * share), 0);
     }

@@ -18,9 +18,9 @@ import { OutputRunner, type SetAside } from './output-runner';
 import { PeerBook } from './peers';
 import type { Runtime } from './runtime';
 import { SourceRunner } from './source-runner';
-import { type Status, statusOf } from './status';
+import { Observer, type Status } from './status';
 import type { Supervisor, Surroundings } from '../net/supervisor';
-import { Turns } from './turns';
+import { Turns } from '../loop/turns';
 import type { WriteBack } from './write-back';
 
 type Runner = SourceRunner | OutputRunner | LiveRunner;
@@ -63,7 +63,7 @@ export class Gateway {
   ring: Ring | undefined;
   private uplinksScope: Scope | undefined;
   private stopKeeping = (): void => {};
-  private readonly startedAt: number;
+  private readonly observer: Observer;
   private sources: SourceRunner[] = [];
   private outputs: (OutputRunner | LiveRunner)[] = [];
   private readonly fronts: Fronts<Gateway>;
@@ -73,12 +73,11 @@ export class Gateway {
 
   private constructor(
     public configuration: Configuration,
-    private readonly runtime: Runtime,
+    readonly runtime: Runtime,
     private readonly scope: Scope,
     private readonly buffer: ReadingBuffer,
     fronts: readonly Front<Gateway>[],
   ) {
-    this.startedAt = scope.clock.monotonic();
     this.fronts = new Fronts(this, [...fronts, led, writeBack], runtime);
     this.turns = new Turns(scope.clock);
     this.peers = new PeerBook(
@@ -95,6 +94,8 @@ export class Gateway {
       },
       scope,
     );
+    const { counters } = this.statistics;
+    this.observer = new Observer(() => ({ sources: this.sources, outputs: this.outputs }), buffer, counters, scope);
   }
 
   /** Rejects only if the buffer cannot be used. A source or output that fails keeps trying by itself. */
@@ -114,8 +115,7 @@ export class Gateway {
   }
 
   status(): Status {
-    const uptime = (this.scope.clock.monotonic() - this.startedAt) / 1000;
-    return statusOf(this.configuration.name, uptime, this.buffer, this.statistics.counters, this.sources, this.outputs);
+    return this.observer.status(this.configuration.name);
   }
 
   /** What hangs, if anything does. A device or an upstream that is away is no hang, and a restart would not help. */
@@ -235,6 +235,8 @@ export class Gateway {
             isLost: (asset) => this.isLost(asset),
           }),
     );
+    this.observer.partsChanged();
+    live.keepOnly(this.sources.map(({ config }) => config.name));
     await this.scope.within(FIRST_TRY_MS, Promise.all(started.map(({ tried }) => tried)));
     await this.fronts.update();
   }

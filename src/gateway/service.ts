@@ -1,15 +1,16 @@
 import { messageOf } from '../log/printable';
 import { type Access, readAccess } from './access';
+import type { ConfigFile } from './config-file';
 import { loadConfiguration } from './configuration';
 import { type Front, Fronts } from './fronts';
 import { Gateway } from './gateway';
 import { Runtime } from './runtime';
-import { Turns } from './turns';
+import { Turns } from '../loop/turns';
 
 export interface ServiceOptions {
   /** The port of the serial console, where the file names none. */
   readonly consolePort?: string;
-  readonly gatewayFronts: readonly Front<Gateway>[];
+  gatewayFronts(service: Service): readonly Front<Gateway>[];
   /** These are open even while there is no gateway. */
   readonly fronts: readonly Front<Service>[];
 }
@@ -83,13 +84,21 @@ export class Service {
     try {
       const configuration = await loadConfiguration(this.file);
       if (this.gateway) await this.gateway.reload(configuration);
-      else this.gateway = await Gateway.start(configuration, this.runtime, this.options.gatewayFronts);
+      else this.gateway = await Gateway.start(configuration, this.runtime, this.options.gatewayFronts(this));
       [this.access, this.problem] = [configuration, undefined];
+      this.runtime.scope.guard(() => this.noteEdits(configuration.file));
     } catch (error) {
       this.problem = messageOf(error);
       if (!this.gateway) this.access = readAccess(this.file);
       throw error;
     }
+  }
+
+  private noteEdits(file: ConfigFile | undefined): void {
+    const { log } = this.runtime;
+    if (file?.editedIn) log.info(`using ${file.editedIn}, which was saved from the page, in place of ${this.file}`);
+    const old = file?.retireEdits();
+    if (old) log.warn(`${this.file} has changed, and replaces what was saved from the page. That is kept in ${old}`);
   }
 
   private logProblem(): void {

@@ -1,8 +1,9 @@
 import { homedir, hostname } from 'node:os';
 import { join } from 'node:path';
 import { bufferOptions } from '../buffer/limits';
+import { serverTls } from '../certificates/options';
 import { pattern } from '../config/pattern';
-import { boolean, choice, duration, group, integer, name, path, size } from '../config/types';
+import { boolean, choice, duration, group, integer, name, oneOrMore, path, size } from '../config/types';
 import { pinOptions } from '../hardware/gpio/options';
 import { LEVELS } from '../log/sink';
 import { address, allow } from '../net/options';
@@ -13,13 +14,24 @@ import { writeBackOption } from './write-options';
 
 const enabled = boolean('False leaves it out').default(true);
 
-const api = group('The HTTP API', {
+const hostName = name('A host name').map((text) => {
+  if (!/^[\w.-]+$/.test(text)) throw new Error(`expected a name such as gateway.example.com, not "${text}".`);
+  return text.toLowerCase();
+});
+
+const api = group('The [page](page.md) and the [HTTP API](api.md)', {
   enabled,
   listen: address('Where to listen').default('127.0.0.1:8081'),
-  password: name('What clients must present. Needed unless `listen` is loopback').secret().optional(),
+  password: name('Plain, or a hash from `tidegate passwd --print`. Needed off loopback, and to change anything')
+    .secret()
+    .optional(),
+  private: boolean('Demands the password for reading on loopback too').default(false),
+  hosts: oneOrMore('More names that it may be reached by', hostName, 64).optional(),
+  tls: serverTls,
   allow,
 }).map((values) => {
   if (values.enabled) demandSecretOffLoopback(values.listen, values.password, 'password');
+  if (values.private && values.password === undefined) throw new Error('"private" needs a "password".');
   return values;
 });
 

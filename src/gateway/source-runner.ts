@@ -34,6 +34,7 @@ export class SourceRunner implements Intake {
   private readonly ingested: { value: number };
   private format: Decoder | undefined;
   private lastAt: number | undefined;
+  private readonly recent: ReturnType<LiveFeed['recent']>;
   private readonly standing: boolean;
   private readonly remembers: boolean;
 
@@ -47,6 +48,7 @@ export class SourceRunner implements Intake {
     this.asset = config.asset;
     this.givenAsset = config.givenAsset;
     this.ingested = counters.get('source', config.name);
+    this.recent = live.recent(config.name);
     this.remembers = hasMemory(config.steps);
     const note = memoryNote(around.label);
     const saved = this.remembers ? buffer.note(note, () => this.memory()) : void buffer.forget(note);
@@ -77,12 +79,14 @@ export class SourceRunner implements Intake {
   }
 
   emit(readings: Reading[]): void {
+    this.recent.add(readings);
     this.pass(this.chain.run(readings));
   }
 
-  async store(readings: Reading[]): Promise<void> {
+  async store(readings: Reading[], divisible = false): Promise<void> {
     const { buffer } = this;
     const before = this.remembers ? this.chain.save() : undefined;
+    this.recent.add(readings);
     const filtered = this.chain.run(readings);
     try {
       if (buffer.cardTrouble !== undefined) throw new Refusal(buffer.cardTrouble);
@@ -90,7 +94,7 @@ export class SourceRunner implements Intake {
     } catch (error) {
       // The readings will be sent again, and must not be in a window twice.
       if (this.remembers) this.resume(before);
-      if (error instanceof Refusal) this.discard(error.message, readings.length);
+      if (error instanceof Refusal && !(divisible && error.permanent)) this.discard(error.message, readings.length);
       throw error;
     } finally {
       this.announce(filtered);

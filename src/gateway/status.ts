@@ -1,8 +1,10 @@
 import type { ReadingBuffer } from '../buffer/buffer';
+import type { Scope } from '../loop/scope';
 import type { Counters } from '../stats/counters';
+import { Meters } from '../stats/meter';
 import type { LiveRunner } from './live-runner';
 import type { OutputRunner } from './output-runner';
-import type { SourceRunner } from './source-runner';
+import { SourceRunner } from './source-runner';
 import type { Health } from '../net/supervisor';
 
 export interface PartStatus {
@@ -13,6 +15,16 @@ export interface PartStatus {
   readonly problem?: string;
   /** Readings that it has received or sent, over all runs. */
   readonly readings: number;
+  /** Readings a second, lately. */
+  readonly rate: number;
+  /** Why it was last down in this run, and how many seconds ago. */
+  readonly lastProblem?: { readonly text: string; readonly ago: number };
+}
+
+/** In seconds, if the backlog goes on as it has lately: until it is gone, or until it fills the buffer. */
+interface Forecast {
+  readonly drainsIn?: number;
+  readonly fullIn?: number;
 }
 
 export interface Status {
@@ -26,7 +38,7 @@ export interface Status {
     /** Seconds since its last reading, if it has had one in this run. */
     readonly silentFor?: number;
   })[];
-  readonly outputs: readonly (PartStatus & { readonly backlog: number })[];
+  readonly outputs: readonly (PartStatus & Forecast & { readonly backlog: number })[];
   readonly buffer: {
     readonly readings: number;
     readonly bytes: number;
@@ -35,38 +47,79 @@ export interface Status {
   };
 }
 
-export function statusOf(
-  name: string,
-  uptime: number,
-  buffer: ReadingBuffer,
-  counters: Counters,
-  sources: readonly SourceRunner[],
-  outputs: readonly (OutputRunner | LiveRunner)[],
-): Status {
-  const part = (
-    kind: 'source' | 'output',
-    { config: { name, type }, supervisor }: SourceRunner | OutputRunner | LiveRunner,
-  ): PartStatus => ({
-    name,
-    type,
-    health: supervisor.health,
-    problem: supervisor.problem,
-    readings: counters.get(kind, name).value,
-  });
-  const problem = buffer.cardTrouble ?? (buffer.full ? 'the buffer is full' : undefined);
-  const allUp = [...sources, ...outputs].every(({ supervisor }) => supervisor.health === 'up');
-  return {
-    name,
-    uptime: Math.floor(uptime),
-    health: problem !== undefined ? 'red' : allUp ? 'green' : 'amber',
-    sources: sources.map((runner) => ({
-      ...part('source', runner),
-      lastDiscard: runner.lastDiscard,
-      silentFor: runner.silentFor,
-    })),
-    outputs: outputs.map((runner) => ({ ...part('output', runner), backlog: runner.backlog })),
-    buffer: { readings: buffer.totals.stored, bytes: buffer.bytesUsed, maxSize: buffer.limits.maxSize, problem },
-  };
+type Sender = OutputRunner | LiveRunner;
+
+/** Less than this is only on its way, unless the output is down. */
+const REAL_BACKLOG = 1000;
+
+const rounded = (value: number): number => Number(value.toPrecision(3));
+
+/** Watches a gateway's parts, so as to say how they are doing. */
+export class Observer {
+  private readonly startedAt: number;
+  private readonly counts: Meters<SourceRunner | Sender>;
+  private readonly backlogs: Meters<Sender>;
+
+  constructor(
+    private readonly parts: () => { sources: readonly SourceRunner[]; outputs: readonly Sender[] },
+    private readonly buffer: ReadingBuffer,
+    private readonly counters: Counters,
+    private readonly scope: Scope,
+  ) {
+    this.startedAt = scope.clock.monotonic();
+    const all = (): (SourceRunner | Sender)[] => [...parts().sources, ...parts().outputs];
+    this.counts = new Meters(all, (runner) => this.countOf(runner), scope);
+    this.backlogs = new Meters(
+      () => parts().outputs,
+      ({ backlog }) => backlog,
+      scope,
+    );
+  }
+
+  partsChanged(): void {
+    this.counts.sample();
+    this.backlogs.sample();
+  }
+
+  status(name: string): Status {
+    const { buffer } = this;
+    const { sources, outputs } = this.parts();
+    const problem = buffer.cardTrouble ?? (buffer.full ? 'the buffer is full' : undefined);
+    const allUp = [...sources, ...outputs].every(({ supervisor }) => supervisor.health === 'up');
+    return {
+      name,
+      uptime: Math.floor((this.scope.clock.monotonic() - this.startedAt) / 1000),
+      health: problem !== undefined ? 'red' : allUp ? 'green' : 'amber',
+      sources: sources.map((runner) => ({
+        ...this.partOf(runner),
+        lastDiscard: runner.lastDiscard,
+        silentFor: runner.silentFor,
+      })),
+      outputs: outputs.map((runner) => ({ ...this.partOf(runner), backlog: runner.backlog, ...this.forecast(runner) })),
+      buffer: { readings: buffer.totals.stored, bytes: buffer.bytesUsed, maxSize: buffer.limits.maxSize, problem },
+    };
+  }
+
+  private countOf(runner: SourceRunner | Sender): number {
+    return this.counters.get(runner instanceof SourceRunner ? 'source' : 'output', runner.config.name).value;
+  }
+
+  private partOf(runner: SourceRunner | Sender): PartStatus {
+    const { name, type } = runner.config;
+    const { health, problem, lastProblem } = runner.supervisor;
+    const [readings, rate] = [this.countOf(runner), rounded(this.counts.rate(runner))];
+    return { name, type, health, problem, lastProblem, readings, rate };
+  }
+
+  private forecast(runner: Sender): Forecast {
+    const { backlog, supervisor } = runner;
+    const growth = this.backlogs.rate(runner);
+    const up = supervisor.health === 'up';
+    if (growth < 0 && up && backlog > 0) return { drainsIn: Math.ceil(backlog / -growth) };
+    const { capacity } = this.buffer;
+    if (growth <= 0 || capacity === undefined || (up && backlog < REAL_BACKLOG)) return {};
+    return { fullIn: Math.floor(Math.max(capacity - backlog, 0) / growth) };
+  }
 }
 
 /** The status in one line. */

@@ -3,7 +3,6 @@ import { isPart, type Selection, selector } from '../capture/selection';
 import { suggest } from '../config/suggest';
 import type { Cancel } from '../loop/scope';
 import type { Gateway } from './gateway';
-import type { Runtime } from './runtime';
 
 export interface TrafficQuery extends Selection {
   /** From the ring, in place of what happens from now on. */
@@ -23,9 +22,9 @@ export function partLabels({ configuration: { sources, outputs, remote, writeBac
 /** The packets that were kept, or a way to follow those to come. Throws for a query that can give nothing. */
 export function traffic(
   gateway: Gateway,
-  { tap, scope }: Runtime,
   query: TrafficQuery,
 ): readonly Packet[] | ((take: (packet: Packet) => void) => Cancel) {
+  const { tap, scope } = gateway.runtime;
   const { part, past } = query;
   const labels = partLabels(gateway);
   if (part !== undefined && !labels.some((label) => isPart(label, part))) {

@@ -19,7 +19,7 @@ export class BodyReader {
 
   constructor(
     private readonly limit: number,
-    private readonly onTooLarge: (reason: string) => void,
+    private readonly onTooLarge: (reason: string) => void = () => {},
   ) {}
 
   /** The body counts against the shared limit until `use` has finished. */
@@ -35,6 +35,7 @@ export class BodyReader {
       throw new HttpError(415, 'a body may be compressed only with gzip or deflate', {
         'Accept-Encoding': 'gzip, deflate',
       });
+    if (request.destroyed) throw new HttpError(400, 'the body was cut off');
     const chunks: Buffer[] = [];
     let length = 0;
     try {

@@ -35,6 +35,7 @@ export class Supervisor {
   health: Health = 'starting';
   /** Why the part is down. */
   problem: string | undefined;
+  private last: { problem: string; at: number } | undefined;
   /** Resolves when the first session is up or has failed. */
   readonly tried: Promise<void>;
   private onTried!: () => void;
@@ -51,6 +52,12 @@ export class Supervisor {
   ) {
     this.tried = new Promise((resolve) => (this.onTried = resolve));
     void this.loop();
+  }
+
+  /** Why it was last down, and how many seconds ago that was last seen. */
+  get lastProblem(): { text: string; ago: number } | undefined {
+    const { last, around } = this;
+    return last && { text: last.problem, ago: Math.floor((around.scope.clock.monotonic() - last.at) / 1000) };
   }
 
   /** Ends the session, as no failure, and begins another at once. */
@@ -75,6 +82,7 @@ export class Supervisor {
     if (this.told.size === MOST_TOLD) this.told.clear();
     if (!this.told.has(problem)) this.around.log.warn(`${problem}. Trying again until it works`);
     this.told.add(problem);
+    this.last = { problem, at: this.around.scope.clock.monotonic() };
     [this.health, this.problem] = ['down', problem];
     this.onTried();
   }

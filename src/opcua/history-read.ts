@@ -1,6 +1,12 @@
 import type { HistoryReadResult, ReadRawModifiedDetails, StatusCode } from 'node-opcua';
+import type { History } from '../buffer/history';
+import { type Key, page, type PageQuery } from '../buffer/search';
+import { TimeIndex } from '../buffer/time-index';
+import type { Scope } from '../loop/scope';
+import { Turns } from '../loop/turns';
+import { Layout } from '../reading/layout';
+import type { Reading } from '../reading/reading';
 import { timeOfDate } from './from-variant';
-import type { HistoryIndex, Key, PageQuery } from './history';
 import { ua } from './library';
 import { toDataValue } from './to-variant';
 
@@ -50,10 +56,18 @@ function firstPlace({ startTime, endTime, numValuesPerNode: count }: ReadRawModi
 
 /** Answers HistoryRead from the buffer, one node at a time. */
 export class HistoryReader {
-  private turn: Promise<unknown> = Promise.resolve();
   private waiting = 0;
 
-  constructor(private readonly index: HistoryIndex) {}
+  private readonly index: TimeIndex;
+  private readonly turns: Turns;
+
+  constructor(
+    private readonly source: { history(): History; newFilter(): (readings: Reading[]) => Reading[] },
+    private readonly scope: Scope,
+  ) {
+    this.index = new TimeIndex(() => source.history(), scope);
+    this.turns = new Turns(scope.clock);
+  }
 
   async read(
     asset: string,
@@ -72,19 +86,25 @@ export class HistoryReader {
     if (this.waiting === MOST_WAITING) return status(Status.BadTooManyOperations);
 
     this.waiting++;
-    const page = this.turn.then(() =>
-      this.index.page({ asset, datapoint, ...place, most: Math.min(place.most, place.left) }),
-    );
-    this.turn = page.catch(() => {}).finally(() => this.waiting--);
-    const found = await page.catch(() => undefined);
+    // The output's filters may rename assets, so the index cannot narrow the search to one.
+    const [filter, layout] = [this.source.newFilter(), Layout.of([datapoint])];
+    const select = (readings: Reading[]): Reading[] =>
+      filter(readings).flatMap((reading) => {
+        const value = reading.asset === asset ? reading.get(datapoint) : undefined;
+        return value === undefined ? [] : reading.withValues([value], layout);
+      });
+    const query = { ...place, select, most: Math.min(place.most, place.left) };
+    const found = await this.turns.take(() => page(this.index, query, this.scope)).catch(() => undefined);
+    this.waiting--;
     if (!found) return status(Status.BadResourceUnavailable);
-    const { samples, more } = found;
+    const { readings: samples, more } = found;
+    const last = samples.at(-1);
     const left = place.left - samples.length;
-    const dataValues = samples.map(({ key, value, arrived }) => toDataValue(value, key[0], arrived));
+    const dataValues = samples.map(({ values, timestamp, arrived }) => toDataValue(values[0], timestamp, arrived));
     return new ua.HistoryReadResult({
       statusCode: samples.length > 0 ? Status.Good : Status.GoodNoData,
       continuationPoint:
-        more && left > 0 ? pack({ ...place, after: samples[samples.length - 1].key, left }) : undefined,
+        last && more && left > 0 ? pack({ ...place, after: [last.timestamp, last.id], left }) : undefined,
       historyData: new ua.HistoryData({ dataValues }),
     });
   }

@@ -1,6 +1,7 @@
 import {
   closeSync,
   existsSync,
+  fchmodSync,
   fchownSync,
   fsyncSync,
   lchownSync,
@@ -10,6 +11,7 @@ import {
   renameSync,
   rmSync,
   statfsSync,
+  type Stats,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -70,11 +72,15 @@ function handOver(path: string, change: (uid: number, gid: number) => void): voi
   if (process.getuid?.() === 0 && uid !== 0) change(uid, gid);
 }
 
-/** Writes a file for its owner alone. A power cut leaves the old content or the new. */
-export function replaceFile(path: string, content: string | Buffer): void {
+/** Writes a file for its owner alone, or with the owner and mode of `like`. A power cut leaves the old or the new. */
+export function replaceFile(path: string, content: string | Buffer, like?: Stats): void {
   const draft = `${path}.new`;
-  writeDraft(draft, content);
-  renameSync(draft, path);
+  try {
+    writeDraft(draft, content, like);
+    renameSync(draft, path);
+  } finally {
+    if (existsSync(draft)) rmSync(draft);
+  }
   syncPath(dirname(path));
 }
 
@@ -92,11 +98,14 @@ export function createFile(path: string, content: string | Buffer): void {
   syncPath(dirname(path));
 }
 
-function writeDraft(draft: string, content: string | Buffer): void {
+function writeDraft(draft: string, content: string | Buffer, like?: Stats): void {
   rmSync(draft, { force: true });
   const fd = openSync(draft, 'wx', 0o600);
   try {
-    handOver(draft, (uid, gid) => fchownSync(fd, uid, gid));
+    if (like) {
+      fchownSync(fd, like.uid, like.gid);
+      fchmodSync(fd, like.mode);
+    } else handOver(draft, (uid, gid) => fchownSync(fd, uid, gid));
     writeFileSync(fd, content);
     fsyncSync(fd);
   } finally {

@@ -123,6 +123,7 @@ export const mqtt = defineOutput({
   summary: 'Publishes readings as JSON at QoS 1, or as Sparkplug B.',
   options: mqttOptions,
   check: checkMqtt,
+  listens: ({ url, listen }) => (url.includes('embedded') ? listen : undefined),
   peers: ({ url }) => url.flatMap((each) => (each === 'embedded' ? [] : [peerName(each)])),
   async connect(settings, context, session) {
     const url = settings.url[context.peer];

@@ -116,6 +116,7 @@ class WriteLink implements Link {
 export const opcuaWrite = defineOutput({
   summary: 'Writes datapoints into the variables of another OPC UA server.',
   options,
+  listens: ({ reverse }) => reverse,
   check: (settings) => checkClient(settings),
   async connect(settings, context, session) {
     const server = await connectClient(settings, session, { intent: { category: 'control', ...settings.intent } });

@@ -3,7 +3,6 @@ import { lastId, positionAfter, spans } from '../buffer/history';
 import { messageOf } from '../log/printable';
 import type { Session } from '../net/session';
 import { Assets } from '../opcua/assets';
-import { HistoryIndex } from '../opcua/history';
 import { HistoryReader } from '../opcua/history-read';
 import { loadLastValues, saveLastValues } from '../opcua/last-values';
 import { checkIdentity } from '../opcua/options';
@@ -36,6 +35,7 @@ export const opcua: LiveOutput<typeof serverOptions> = {
   summary: 'An OPC UA server that shows the last value of each datapoint, and serves its history from the buffer.',
   options: serverOptions,
   servesHistory: true,
+  listens: ({ listen }) => listen,
   check(settings) {
     if ((settings.username === undefined) !== (settings.password === undefined))
       throw new Error('"username" and "password" go together: give both.');
@@ -46,7 +46,7 @@ export const opcua: LiveOutput<typeof serverOptions> = {
     if (!settings.anonymous && settings.username === undefined)
       log.warn('no client can log in. Set "username" and "password", or "anonymous: true"');
     const server = await prepareServer(settings, session);
-    const reader = new HistoryReader(new HistoryIndex(context, scope));
+    const reader = new HistoryReader(context, scope);
     const assets = new Assets(server.space, reader, settings.maxVariables, log);
     showStatistics(server.space, () => context.figures(), scope);
 

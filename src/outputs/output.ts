@@ -1,6 +1,7 @@
 import type { History } from '../buffer/history';
 import type { Options, Values } from '../config/option';
 import type { Plugin } from '../config/plugins';
+import type { Address } from '../net/address';
 import type { Session } from '../net/session';
 import type { Reading } from '../reading/reading';
 
@@ -67,6 +68,8 @@ export class Unavailable extends Error {
 }
 
 export interface Output<O extends Options = Options> extends Plugin<O> {
+  /** The TCP or Unix address that it will listen on, so that `check` can find a clash. */
+  listens?(options: Values<O>): Address | undefined;
   /** Names, free of secrets, for the upstreams that it can fail over between. The first choice comes first. */
   peers?(options: Values<O>): string[];
   /**
@@ -96,7 +99,7 @@ export interface LiveContext {
 }
 
 /** An output that follows the present. It has no place in the buffer, and misses what comes while it is down. */
-export interface LiveOutput<O extends Options = Options> extends Plugin<O> {
+export interface LiveOutput<O extends Options = Options> extends Plugin<O>, Pick<Output<O>, 'listens'> {
   /** It reads the buffer here and there, which filters with a memory cannot follow. */
   readonly servesHistory?: boolean;
   follow(options: Values<O>, session: Session, context: LiveContext): Promise<void>;

@@ -61,6 +61,12 @@ export function weigh(value: Value, depth = 0): number {
   return sum;
 }
 
+export function weighAll(values: readonly Value[]): number {
+  let sum = 0;
+  for (const value of values) sum += weigh(value);
+  return sum;
+}
+
 /** A copy of `text` that does not keep alive the larger string it may have been cut from. For long-lived tables. */
 export function detach(text: string): string {
   return JSON.parse(JSON.stringify(text)) as string;

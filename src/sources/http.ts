@@ -2,12 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../buffer/buffer';
 import { serverTls } from '../certificates/options';
 import { name, size } from '../config/types';
-import { authorise } from '../http/access';
+import { credentialOf, Guesses } from '../http/access';
 import { BodyReader } from '../http/body';
 import { HttpError, serveHttp } from '../http/server';
 import { messageOf } from '../log/printable';
 import { address, allow } from '../net/options';
-import { demandSecretOffLoopback } from '../net/secret';
+import { demandSecretOffLoopback, sameSecret } from '../net/secret';
 import { parseJsonArray } from '../reading/json-read';
 import { Reading } from '../reading/reading';
 import { timeOfValue } from '../reading/time';
@@ -63,6 +63,7 @@ export const http = defineSource({
     allow,
     maxBody: size('The largest request', { min: '1kB', max: '64MB' }).default('4MiB'),
   },
+  listens: ({ listen }) => listen,
   check({ listen, token, tls }) {
     if (!tls?.ca) demandSecretOffLoopback(listen, token, 'token');
   },
@@ -83,8 +84,13 @@ export const http = defineSource({
       }
       return { result: 'success' };
     };
-    await serveHttp(session, options, (request, { pathname }) => {
-      authorise(request, token);
+    const guesses = new Guesses(session);
+    await serveHttp(session, options, async ({ request, url: { pathname }, from }) => {
+      const given = credentialOf(request);
+      if (token !== undefined && !(given && (await guesses.judge(from, () => sameSecret(given, token)))))
+        throw new HttpError(401, 'send the token as "Authorization: Bearer ..." or as a Basic password', {
+          'WWW-Authenticate': 'Basic realm="tidegate", charset="UTF-8"',
+        });
       if (pathname !== '/sensor-reading') throw new HttpError(404, 'readings go to POST /sensor-reading');
       if (request.method !== 'POST') throw new HttpError(405, 'readings go to POST /sensor-reading', { Allow: 'POST' });
       // Without this, any web page open on this machine could post to loopback.

@@ -56,7 +56,7 @@ function reader(settings: Settings, intake: Intake): (message: Message) => Readi
 async function store(intake: Intake, messages: Reading[][], stored?: (count: number) => void): Promise<void> {
   const readings = messages.flat();
   try {
-    if (readings.length > 0) await intake.store(readings);
+    if (readings.length > 0) await intake.store(readings, messages.length > 1 || readings.length > 1);
   } catch (error) {
     if (!(error instanceof Refusal && error.permanent)) throw error;
     if (messages.length > 1) {
@@ -132,6 +132,7 @@ export const mqtt = defineSource({
   defaultFormat: 'json',
   longestRetry: 5000,
   options,
+  listens: ({ url, listen }) => (url === 'embedded' ? listen : undefined),
   check: (settings) => checkBroker([settings.url], settings),
   async start(settings, intake, session) {
     if (settings.url !== 'embedded') return subscribe(settings, settings.url, intake, session);

@@ -17,7 +17,8 @@ const subscriptions = new Option<NodeName[]>({
   schema: { anyOf: [nodes.declared.schema, { type: 'object', required: ['subscriptions'] }] },
   read(given) {
     const quoted = given.kind === 'scalar' && /^\s*[{[]/.test(given.text);
-    const node = quoted ? parseConfigText(given.text, `${given.file}:${given.line}, inside the quotes`) : given;
+    const file = `${given.file}:${given.line}, inside the quotes`;
+    const node = quoted ? parseConfigText(given.text, file, { variables: false }) : given;
     return nodes.parse(node.kind === 'map' ? childOf(node, 'subscriptions') : node);
   },
 });
@@ -37,6 +38,7 @@ export const opcua = defineSource({
     rediscover: duration('How often to look for new variables', { min: '1s' }).default('10m'),
     ...clientOptions,
   },
+  listens: ({ reverse }) => reverse,
   check: (settings) => checkClient(settings),
   checkPlace: (_, { node = '' }) => void parseNodeId(node),
   async start(options, intake, session) {

@@ -1,6 +1,7 @@
 import type { Options, Values } from '../config/option';
 import type { Plugin } from '../config/plugins';
 import type { Decoder } from '../formats/format';
+import type { Address } from '../net/address';
 import type { Session } from '../net/session';
 import type { Reading } from '../reading/reading';
 import type { Value } from '../reading/value';
@@ -27,8 +28,11 @@ export interface Intake {
   now(): number;
   /** For readings that cannot be asked for again. Any that the buffer refuses are counted and logged. */
   emit(readings: Reading[]): void;
-  /** Resolves once all the readings are on the card. Rejects if they are not, and the sender should try again. */
-  store(readings: Reading[]): Promise<void>;
+  /**
+   * Resolves once all the readings are on the card. Rejects if they are not, and the sender should try again.
+   * With `divisible`, a batch that can never fit is not counted as discarded, as it will be tried in parts.
+   */
+  store(readings: Reading[], divisible?: boolean): Promise<void>;
   /** Counts and logs input that did not become a reading. */
   discard(reason: string, count?: number): void;
   /** Has each commit save the JSON value that `current` gives. Gives the value that this source had before. */
@@ -55,6 +59,8 @@ export interface Source<O extends Options = Options> extends Plugin<O> {
   readonly defaultFormat?: string;
   /** The most milliseconds between tries, where half a second would be too eager. */
   readonly longestRetry?: number;
+  /** The TCP or Unix address that it will listen on, so that `check` can find a clash. */
+  listens?(options: Values<O>): Address | undefined;
   /** Whether its last reading stays true until the next. */
   reportsChanges?(options: Values<O>): boolean;
   /** For `tidegate preview` of a source that has no format: takes a capture of what it would be sent. */

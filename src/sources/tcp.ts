@@ -106,6 +106,7 @@ export const tcp = defineSource({
   // A small converter has few sockets, and frees them slowly.
   longestRetry: 5000,
   options,
+  listens: ({ url, listen }) => (url ? undefined : (listen ?? parseAddress(DEFAULT_LISTEN))),
   check(settings) {
     const stray = (['listen', 'allow', 'maxConnections'] as const).find((name) => settings[name] !== undefined);
     if (settings.url && stray) throw new Error(`"url" dials and "${stray}" is for listening. Leave one of them out.`);

@@ -34,7 +34,7 @@ export const policyOption = path(`Chooses among them: ${Object.keys(POLICIES).jo
   .map((file, node): Policy => {
     const text = node.kind === 'scalar' ? node.text : '';
     if (Object.hasOwn(POLICIES, text)) return POLICIES[text];
-    if (/[./]/.test(text)) return loadFunction(file) as Policy;
+    if (/[./]/.test(text)) return loadFunction(file, node) as Policy;
     throw new Error(`unknown policy "${text}". ${suggest(text, Object.keys(POLICIES))}`);
   }, 'text')
   .default('default');

@@ -1,4 +1,4 @@
-import type { Clock } from '../loop/clock';
+import type { Clock } from './clock';
 
 /** Runs pieces of work one after the other, whether they succeed or fail. */
 export class Turns {
@@ -12,7 +12,7 @@ export class Turns {
     return this.since === undefined ? 0 : this.clock.monotonic() - this.since;
   }
 
-  take(work: () => Promise<void>): Promise<void> {
+  take<T>(work: () => Promise<T>): Promise<T> {
     const result = this.last.then(() => {
       this.since = this.clock.monotonic();
       return work();
