@@ -47,6 +47,8 @@ export interface LinkTerms {
 const HANDSHAKE_MS = 30_000;
 /** The caller closes a link that has had no stream for this long, as keeping it costs data. */
 const IDLE_MS = 60_000;
+/** How long the acknowledgement of `bye` is waited for. The peer closes its paths on it, so none may come. */
+const BYE_MS = 1000;
 /** While the first try for a direct path lasts, and at most this long, only so many bytes are relayed. */
 const [HEAD_START_MS, HEAD_START_BYTES] = [2000, 64 * 1024];
 const MOST_STREAMS = 64;
@@ -69,6 +71,8 @@ export class Link {
   private readonly opening = new Map<number, () => void>();
   private tls: TLSSocket | undefined;
   private direct: Promise<Direct | void> | undefined;
+  /** Set once it is closing. Resolves when the peer has all that was sent before. */
+  private draining: Promise<void> | undefined;
   private allowance = Infinity;
   private lastStream = 0;
   private stopIdling = (): void => {};
@@ -132,12 +136,21 @@ export class Link {
   /** Ends it in order, waiting up to `linger` until the peer has all that was sent. Gives whether it has. */
   async close(linger: number): Promise<boolean> {
     let delivered = false;
-    if (this.hello && !this.cause) {
-      const sent = new Promise<void>((resolve) => this.send('bye', 0, '', resolve));
-      await this.scope.within(
+    const { scope, tls } = this;
+    if (tls && this.hello && !this.cause) {
+      const latest = scope.clock.monotonic() + linger;
+      const wait = (ms: number, work: Promise<unknown>): Promise<void> =>
+        scope.within(Math.min(ms, latest - scope.clock.monotonic()), Promise.race([work, this.closed]));
+      const deliver = (bytes: Buffer): Promise<void> =>
+        new Promise((resolve) => tls.write(bytes, (error) => error ?? resolve(this.pipe.drained())));
+      // `bye` goes apart, or the acknowledgement of the last bytes could be lost with its own. The empty write calls
+      // back when TLS has handed on all before it.
+      this.draining ??= deliver(Buffer.alloc(0));
+      await wait(
         linger,
-        Promise.race([sent.then(() => this.pipe.drained()).then(() => (delivered = true)), this.closed]),
+        this.draining.then(() => (delivered = true)),
       );
+      if (!this.cause) await wait(BYE_MS, deliver(encodeFrame('bye', 0)));
     }
     this.destroy(reset('the link was closed'));
     return delivered;
@@ -185,6 +198,8 @@ export class Link {
 
   private send(kind: FrameKind, id: number, payload?: Buffer | string, sent?: () => void): void {
     if (this.cause || !this.tls) return;
+    // Closing would never catch up with a stream that went on sending.
+    if (this.draining) return sent?.();
     if (this.tls.writableLength > MOST_QUEUED) return this.destroy(new Error('the peer has stopped reading'));
     this.tls.write(encodeFrame(kind, id, payload), sent);
   }
@@ -242,7 +257,8 @@ export class Link {
   }
 
   private idle(): void {
-    if (this.terms.calling) this.stopIdling = this.scope.after(IDLE_MS, () => void this.close(IDLE_MS));
+    if (this.terms.calling)
+      this.stopIdling = this.scope.after(IDLE_MS, () => void (this.draining ?? this.close(IDLE_MS)));
   }
 
   /** The ICE library is loaded here, for a peer that has proved itself and wants a stream. */

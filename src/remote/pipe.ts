@@ -49,7 +49,7 @@ export class Pipe {
   private written = 0;
   private received = 0;
   private release: (() => void) | undefined;
-  private onDrained: (() => void) | undefined;
+  private readonly onDrained: (() => void)[] = [];
   private waitingSince = 0;
   private rewoundAt = -1;
   private probedAt = 0;
@@ -82,7 +82,7 @@ export class Pipe {
 
   /** Resolves when all that was written has been acknowledged. */
   drained(): Promise<void> {
-    return new Promise((resolve) => (this.acknowledged === this.written ? resolve() : (this.onDrained = resolve)));
+    return new Promise((resolve) => (this.acknowledged === this.written ? resolve() : this.onDrained.push(resolve)));
   }
 
   /** A direct path has opened, or with no `send` has closed. */
@@ -145,7 +145,7 @@ export class Pipe {
       }
       [this.acknowledged, this.next] = [offset, Math.max(this.next, offset)];
       [this.acknowledgedAt, this.waitingSince, this.misses] = [this.now, this.now, 0];
-      if (offset === this.written) this.onDrained?.();
+      if (offset === this.written) for (const resolve of this.onDrained.splice(0)) resolve();
     }
     // Each packet behind a lost one reports the gap, and those from before the last rewind are old news.
     if (kind === 'gap' && path === this.path && stamp > this.rewoundAt) this.rewind();

@@ -1,3 +1,4 @@
+const { once } = require('node:events');
 const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { setImmediate: turn } = require('node:timers/promises');
@@ -5,6 +6,8 @@ const fc = require('fast-check');
 const t = require('tap');
 const { Scope, remoteKey } = require('../../dist');
 const { encodeFrame, frameReader } = require('../../dist/remote/frame');
+const { loadKey } = require('../../dist/remote/key');
+const { Link } = require('../../dist/remote/link');
 const { addressOfHost, parseRemoteAddress } = require('../../dist/remote/name');
 const { decodePacket, encodePacket } = require('../../dist/remote/packet');
 const { Pipe } = require('../../dist/remote/pipe');
@@ -116,6 +119,92 @@ t.test('on a modem it fills the link, and keeps the queue that readings share sh
   });
   t.ok(whole && ms < 1.25 * (600_000 / bytesEachMs), `${ms} ms`);
   t.ok(Math.max(...waits) < 1500 && Math.max(...waits.slice(50)) < 500, `${Math.max(...waits.slice(50))} ms`);
+});
+
+/** Two ends of a link with a stream, on a manual clock. A packet is lost if `loses(sender)` says so. */
+async function linked(t) {
+  const clock = new ManualClock();
+  const scope = Scope.root(clock);
+  t.teardown(() => scope.close());
+  const keys = range(2).map(() => loadKey(temporaryFolder(t)));
+  const self = { loses: () => false };
+  const ends = [];
+  for (const [end, key] of keys.entries()) {
+    const send = (_, packet) =>
+      self.loses(ends[end]) || scope.soon(() => ends[1 - end].receive(decodePacket(packet).body));
+    const host = {
+      key,
+      relay: { send, room: () => Infinity, doubt() {} },
+      settings: { patience: 300_000, direct: false, compress: false },
+      servicesFor: () => [],
+      called: async (_link, _service, accept) => void (self.far = accept()),
+    };
+    const terms = { id: '0'.repeat(24), calling: end === 0, peer: `end ${1 - end}`, key: keys[1 - end].publicKey };
+    ends.push(new Link(scope, host, terms));
+  }
+  const near = await ends[0].open('sink', 1000);
+  /** What `work` gives, and how long it took. `meddle` is told the time so far. */
+  const timed = async (work, meddle = () => {}) => {
+    const began = clock.monotonic();
+    let outcome;
+    work.then((result) => (outcome = { result, ms: clock.monotonic() - began }));
+    while (!outcome) {
+      for (let turns = 0; turns < 20; turns++) await turn();
+      meddle(clock.monotonic() - began);
+      clock.advance(100);
+    }
+    return outcome;
+  };
+  return Object.assign(self, { caller: ends[0], called: ends[1], near, timed });
+}
+
+t.test('closing a link', async (t) => {
+  const data = Buffer.alloc(300_000, 'x');
+  const lengthOf = async (stream) => Buffer.concat(await stream.toArray()).length;
+
+  await t.test('knows that all has arrived, though nothing gets out of a peer that has closed', async (t) => {
+    const link = await linked(t);
+    link.loses = (sender) => sender.cause;
+    link.near.end(data.subarray(0, 100));
+    await once(link.near, 'finish');
+    const { result, ms } = await link.timed(link.caller.close(Infinity));
+    t.ok(result && ms < 2000, `${result} after ${ms} ms`);
+    t.match(link.called.cause, /closed the link/);
+    t.equal(await lengthOf(link.far), 100);
+  });
+
+  await t.test('waits out an outage for as long as it is told to, also for what TLS still holds', async (t) => {
+    const link = await linked(t);
+    link.loses = () => true;
+    link.near.write(data);
+    const closes = Promise.all([link.caller.close(Infinity), link.caller.close(200_000)]);
+    const { result } = await link.timed(closes, (ms) => (link.loses = () => ms < 150_000));
+    t.same(result, [true, true]);
+    t.equal(link.far.readableLength, data.length);
+  });
+
+  await t.test('is not cut short because the link has no stream', async (t) => {
+    const link = await linked(t);
+    link.loses = () => true;
+    link.near.destroy();
+    t.ok((await link.timed(link.caller.close(Infinity), (ms) => (link.loses = () => ms < 150_000))).result);
+  });
+
+  await t.test('says so in time if the last bytes were not acknowledged', async (t) => {
+    const link = await linked(t);
+    link.loses = () => true;
+    link.near.write(data);
+    const { result, ms } = await link.timed(link.caller.close(5000));
+    t.ok(!result && ms >= 5000 && ms < 5500, `${result} after ${ms} ms`);
+  });
+
+  await t.test('is not held up by a stream that goes on writing', async (t) => {
+    const link = await linked(t);
+    const write = (error) => error || link.near.write(data, write);
+    link.far.resume();
+    write();
+    t.ok((await link.timed(link.caller.close(5000))).result);
+  });
 });
 
 t.test('names', async (t) => {
