@@ -1,5 +1,5 @@
 const { execFileSync } = require('node:child_process');
-const { closeSync, mkdirSync, openSync, truncateSync, writeFileSync } = require('node:fs');
+const { closeSync, mkdirSync, openSync, renameSync, truncateSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { temporaryFolder } = require('./resources');
 
@@ -32,6 +32,10 @@ function card(t, megabytes) {
     },
     reboot() {
       run('umount', path);
+      // A mount namespace made meanwhile, as by `ip netns exec`, keeps the dead file system alive, and mounting the
+      // same file would give that one back.
+      run('cp', '--sparse=always', image, `${image}.new`);
+      renameSync(`${image}.new`, image);
       mount();
     },
     remount: (options) => run('mount', '-o', `remount,${options}`, path),

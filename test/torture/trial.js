@@ -84,8 +84,15 @@ async function trial(t, { rounds, powerCuts = false, withoutSync = false, seed =
   uplink.mode = 'up';
   await gateway.start();
   const [last] = take(1);
-  await gateway.send([last]);
-  await until('the backlog has arrived', () => got.readings.at(-1)?.readings.n === last, 300_000);
+  // A gateway that cannot store delivers no backlog, and that must not pass for lost readings.
+  const status = await gateway.send([last]);
+  if (status !== 200) throw new Error(`after the last fault, the gateway answers ${status}:\n${gateway.log}`);
+  while (got.readings.at(-1)?.readings.n !== last) {
+    const before = got.readings.length;
+    await until('more of the backlog has arrived', () => got.readings.length > before).catch((cause) => {
+      throw new Error(`the backlog has stopped coming:\n${gateway.log}`, { cause });
+    });
+  }
   await gateway.stop();
   if (/was damaged/.test(gateway.log)) repairs++;
 
