@@ -45,7 +45,9 @@ export function parseBrokerUrl(text: string): Endpoint {
 export const brokerOptions = {
   username: string('User name').optional(),
   password: string('Password').secret().optional(),
-  clientId: name('By default it is made from the gateway, the part and the machine').optional(),
+  clientId: name(
+    'By default it is made from the machine, `dataDir` and the names of the gateway and the part',
+  ).optional(),
   version: choice('`auto` tries 5, then 3.1.1. Only with 5 can a broker say that it refused a message', [
     'auto',
     '5',

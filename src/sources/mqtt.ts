@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Refusal } from '../buffer/buffer';
 import type { Values } from '../config/option';
-import { boolean, duration, oneOrMore } from '../config/types';
+import { boolean, duration, name, oneOrMore } from '../config/types';
 import { brokerOptions, brokerUrl, checkBroker, type Endpoint, embeddedOptions } from '../mqtt/broker';
 import { MqttConnection } from '../mqtt/connection';
 import type { Message } from '../mqtt/message';
@@ -18,6 +18,7 @@ const options = {
     max: '3650d',
   }).default('7d'),
   ...brokerOptions,
+  clientId: name('The broker keeps messages under it. By default it is random, and kept in the buffer').optional(),
   ...embeddedOptions,
 };
 
