@@ -41,6 +41,11 @@ export class Unit {
     private readonly report: (problem: string) => void,
   ) {}
 
+  /** On a new connection it is asked at once, and goes on with the request whose turn it is. */
+  resume(): void {
+    [this.silence, this.rest.failures, this.rest.until] = [undefined, 0, 0];
+  }
+
   /** It waits out one silence at most, so that a dead unit takes little of the others' time. */
   async poll(bus: Bus): Promise<void> {
     const now = this.clock.monotonic();

@@ -2,6 +2,7 @@ import type { Values } from '../config/option';
 import { suggest } from '../config/suggest';
 import { boolean, choice, duration, integer, list, named } from '../config/types';
 import { BYTE_ORDERS } from '../formats/scalar';
+import type { Clock } from '../loop/clock';
 import type { Bus } from '../modbus/bus';
 import { lineOptions, openBus } from '../modbus/line';
 import { Fault, MOST_REGISTERS, MOST_WRITTEN, writeRequest } from '../modbus/pdu';
@@ -76,9 +77,18 @@ function registerAt(settings: Settings, { register: name, asset }: Place): Regis
   );
 }
 
-/** Gives a function that does one round. */
-function poller(settings: Settings, bus: Bus, intake: Intake, session: Session): () => Promise<void> {
-  const assets = assetsOf(settings).map(([name = intake.asset, registers]) => {
+interface PolledAsset {
+  readonly name: string;
+  readonly points: readonly Point[];
+  readonly units: readonly Unit[];
+  readonly whole: Layout;
+}
+
+/** Kept from session to session, or each connection would end on the same silent requests, short of the others. */
+const polled = new WeakMap<Intake, PolledAsset[]>();
+
+function polledAssetsOf(settings: Settings, intake: Intake, clock: Clock): PolledAsset[] {
+  return assetsOf(settings).map(([name = intake.asset, registers]) => {
     const points = registers
       .filter((it) => it.read)
       .map((it): Point & { unit: number } => ({
@@ -88,11 +98,18 @@ function poller(settings: Settings, bus: Bus, intake: Intake, session: Session):
       }));
     const units = Array.from(new Set(points.map(({ unit }) => unit)), (id) => {
       const own = points.filter(({ unit }) => unit === id);
-      return new Unit(id, own, settings, session.scope.clock, (problem) => intake.discard(problem));
+      return new Unit(id, own, settings, clock, (problem) => intake.discard(problem));
     });
     return { name, points, units, whole: Layout.of(points.map((point) => point.name)) };
   });
+}
+
+/** Gives a function that does one round. */
+function poller(settings: Settings, bus: Bus, intake: Intake, session: Session): () => Promise<void> {
+  const assets = polled.get(intake) ?? polledAssetsOf(settings, intake, session.scope.clock);
+  polled.set(intake, assets);
   const everyUnit = assets.flatMap(({ units }) => units);
+  for (const unit of everyUnit) unit.resume();
   return async () => {
     for (const { name, points, units, whole } of assets) {
       for (const unit of units) await unit.poll(bus);

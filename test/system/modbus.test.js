@@ -169,25 +169,28 @@ t.test('against pymodbus', async (t) => {
   });
 });
 
-/** Answers each register with its address, in order, after `delay(address)`; or never, if that is Infinity. */
+/** Answers each register with its address, in order, after `delay(address, count, unit)`, or never if that is Infinity. */
 function slowUnit(delay, send) {
   let turn = Promise.resolve();
-  return (pdu, wrap) => {
+  return (pdu, wrap, unit) => {
     const [address, count] = [pdu.readUInt16BE(1), pdu.readUInt16BE(3)];
-    const wait = delay(address, count);
+    const wait = delay(address, count, unit);
     const reply = Buffer.of(3, 2 * count, ...range(count, address).flatMap((n) => [n >> 8, n]));
     if (wait < Infinity) turn = turn.then(() => sleep(wait)).then(() => send(wrap(reply)));
   };
 }
 
-async function scriptedTcp(t, delay) {
-  const sockets = [];
+async function scriptedTcp(t, delay, sockets = []) {
   const server = net.createServer((socket) => {
     const answer = slowUnit(delay, (bytes) => socket.write(bytes));
     sockets.push(socket.on('error', () => {}));
     socket.on('data', (bytes) => {
       for (const frame of range(bytes.length / 12).map((index) => bytes.subarray(12 * index)))
-        answer(frame.subarray(7), (pdu) => Buffer.of(...frame.subarray(0, 5), pdu.length + 1, frame[6], ...pdu));
+        answer(
+          frame.subarray(7),
+          (pdu) => Buffer.of(...frame.subarray(0, 5), pdu.length + 1, frame[6], ...pdu),
+          frame[6],
+        );
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -261,6 +264,35 @@ t.test('addresses that the device refuses by silence cost only their own datapoi
   const registers = [0, 1, 2, 3, 4, 5, 500].map((address) => ({ name: `r${address}`, address }));
   const gateway = await polling(t, { ...line, timeout: '50ms', registers });
   t.ok(await until('the others come', async () => Object.keys(await gateway.next()).join() === 'r0,r5,r500'));
+});
+
+for (const [name, source] of Object.entries({
+  'dead units': { units: { a: 2, b: 3, c: 4, d: 5, m: 1 }, addresses: [900] },
+  'silent addresses': { addresses: [100, 200, 300, 400, 900] },
+  'dead units and a silent address': { units: { a: 2, b: 3, m: 1 }, addresses: [100, 900] },
+})) {
+  t.test(`TCP: what answers is reached behind ${name}`, async (t) => {
+    const { units, addresses } = source;
+    const line = await scriptedTcp(t, (address, _, unit) => (unit === 1 && address === 900 ? 0 : Infinity));
+    const registers = addresses.map((address) => ({ name: `r${address}`, address }));
+    const gateway = await polling(t, { ...line, timeout: '50ms', units, registers });
+    t.same(await gateway.next(), { r900: 900 });
+    await until('it is up', () => gateway.source().health === 'up');
+  });
+}
+
+t.test('TCP: a connection that has gone silent is made anew after three requests', async (t) => {
+  const [asked, sockets] = [[], []];
+  const line = await scriptedTcp(
+    t,
+    () => (asked.push(sockets.length) > 3 && sockets.length === 1 ? Infinity : 0),
+    sockets,
+  );
+  const registers = range(3).map((index) => ({ name: `r${index}`, address: 100 * index }));
+  const gateway = await polling(t, { ...line, timeout: '200ms', registers });
+  await until('it has connected again', () => sockets.length === 2);
+  t.equal(asked.filter((connection) => connection === 1).length, 3 + 3);
+  t.same(await gateway.next(), { r0: 0, r1: 100, r2: 200 });
 });
 
 t.test('a bus on which nothing answers shows as down', async (t) => {
