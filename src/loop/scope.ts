@@ -67,6 +67,23 @@ export class Scope {
     });
   }
 
+  /**
+   * As `after`, but input that came while the event loop was busy is read first, so that it is not taken for silence.
+   * `action` is given the monotonic time up to which input has been read.
+   */
+  afterInput(ms: number, action: (readUpTo: number) => void): Cancel {
+    let cancelled = false;
+    const cancel = this.after(ms, () => {
+      const now = this.clock.monotonic();
+      // The second turn lets through what a reader has itself put off with `soon`.
+      this.soon(() => this.soon(() => cancelled || action(now)));
+    });
+    return () => {
+      cancelled = true;
+      cancel();
+    };
+  }
+
   /** Ends early when the scope closes. */
   sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {

@@ -75,8 +75,7 @@ export class Bus {
       this.silences++;
       this.socket.send(framing.encode(request));
       const onWire = byteMs * (request.pdu.length + request.replyLength + FRAMING_BYTES);
-      // A reply that came while the event loop was busy is read first.
-      waiting.after(timeout + onWire, () => waiting.soon(() => waiting.soon(() => resolve(undefined))));
+      waiting.afterInput(timeout + onWire, () => resolve(undefined));
     })
       .then((reply) => reply ?? framing.giveUp?.())
       .finally(() => {

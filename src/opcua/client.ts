@@ -95,8 +95,7 @@ async function judgeServer(
 export function inTime<T>(scope: Scope, what: string, ms: number, work: Promise<T>): Promise<T> {
   const timing = scope.child();
   const late = new Promise<never>((_, reject) => {
-    // An answer that came while the event loop was busy is read first.
-    timing.after(ms, () => timing.soon(() => timing.soon(() => reject(timedOut(what, ms)))));
+    timing.afterInput(ms, () => reject(timedOut(what, ms)));
     timing.defer(() => reject(new Error(`${what} was cancelled`)));
   });
   return Promise.race([work, late]).finally(() => void timing.close());

@@ -49,15 +49,9 @@ async function watch(
     }
     const { due } = debouncer;
     if (due === undefined) return;
-    waiting ??= scope.after(due - scope.clock.monotonic(), () => {
-      const now = scope.clock.monotonic();
-      // Edges that came while the event loop was busy are read first.
-      scope.soon(() =>
-        scope.soon(() => {
-          waiting = undefined;
-          take(debouncer.settle(now));
-        }),
-      );
+    waiting ??= scope.afterInput(due - scope.clock.monotonic(), (readUpTo) => {
+      waiting = undefined;
+      take(debouncer.settle(readUpTo));
     });
   };
   const onEdges = (edges: Edge[]): void => {

@@ -19,8 +19,7 @@ export function settledFeed(decoder: Decoder, scope: Scope, settle: number): Fee
   if (settle === 0) decoder.align();
   else {
     decoder.interrupt();
-    // Bytes that came while the event loop was busy are read first.
-    scope.after(settle, () => scope.soon(() => scope.soon(trustIfSilent)));
+    scope.afterInput(settle, trustIfSilent);
   }
   scope.defer(() => decoder.interrupt());
   return {

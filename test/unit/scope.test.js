@@ -1,3 +1,6 @@
+const { once } = require('node:events');
+const net = require('node:net');
+const { setImmediate: turn } = require('node:timers/promises');
 const fc = require('fast-check');
 const t = require('tap');
 const { Scope } = require('../../dist');
@@ -27,6 +30,25 @@ holds(
   },
   100,
 );
+
+t.test('afterInput runs behind input that was waiting, and can be cancelled until then', async (t) => {
+  const { clock, scope } = setUp();
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const near = net.connect(server.address().port, '127.0.0.1');
+  const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
+  t.teardown(() => void server.close([near, far].forEach((socket) => socket.destroy())));
+  const seen = [];
+  far.on('data', () => scope.soon(() => seen.push('input')));
+  await turn();
+  const cancel = scope.afterInput(10, () => seen.push('cancelled'));
+  const ran = new Promise((resolve) => scope.afterInput(10, (readUpTo) => resolve(seen.push(readUpTo))));
+  near.write('x');
+  clock.advance(50);
+  cancel();
+  await ran;
+  t.same(seen, ['input', 1010]);
+});
 
 t.test('a periodic timer does not drift, and skips the ticks it missed', async (t) => {
   const { clock, scope } = setUp();
