@@ -66,14 +66,19 @@ const READERS: Record<ScalarType, () => number | bigint> = {
   float64: () => scratch.readDoubleBE(),
 };
 
-/** Gives a function that reads it at a place. A 64-bit integer stays exact unless it is scaled. */
+/** Gives a function that scales a raw number. A 64-bit integer stays exact unless it is scaled. */
+export function scaler(scale: number, offset: number): (raw: number | bigint) => number | bigint {
+  if (scale === 1 && offset === 0) return (raw) => raw;
+  // Rounding to 15 digits makes 2305 times 0.1 come out as 230.5.
+  return (raw) => Number((Number(raw) * scale + offset).toPrecision(15));
+}
+
+/** Gives a function that reads it at a place. */
 export function scalarReader({ type, order, scale, offset }: Scalar): (bytes: Buffer, at: number) => number | bigint {
-  const [places, read] = [placesOf(sizeOf(type), order), READERS[type]];
-  const plain = scale === 1 && offset === 0;
+  const [places, read, scaled] = [placesOf(sizeOf(type), order), READERS[type], scaler(scale, offset)];
   return (bytes, at) => {
     for (let index = 0; index < places.length; index++) scratch[index] = bytes[at + places[index]];
-    // Rounding to 15 digits makes 2305 times 0.1 come out as 230.5.
-    return plain ? read() : Number((Number(read()) * scale + offset).toPrecision(15));
+    return scaled(read());
   };
 }
 

@@ -1,15 +1,9 @@
+import { CHECKSUMS } from '../formats/binary/checksums';
 import type { Framing } from './framing';
 import { EXCEPTION, isExceptionTo, isReplyTo, type Request } from './pdu';
 
 /** Modbus over Serial Line 1.02, 6.2.2. Over a whole frame it gives 0. */
-export function crc16(bytes: Buffer): number {
-  let crc = 0xffff;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >> 1) ^ 0xa001 : crc >> 1;
-  }
-  return crc;
-}
+export const crc16 = CHECKSUMS['crc16-modbus']().of;
 
 interface Owed {
   readonly request: Request;

@@ -1,10 +1,8 @@
 import { closeSync } from 'node:fs';
 import net from 'node:net';
-import { libc } from '../os/libc';
+import { fcntl } from '../os/libc';
 import type { HostPort } from './address';
 import { AF_INET, AF_INET6, getsockopt, setsockopt, SOCK_STREAM_CLOEXEC, socket } from './syscalls';
-
-const fcntl = libc<[number, number, number]>('int fcntl(int fd, int command, int argument)');
 
 const F_DUPFD_CLOEXEC = 1030;
 const SO_BINDTODEVICE = [1, 25] as const;

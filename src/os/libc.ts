@@ -18,6 +18,8 @@ export function libc<Arguments extends unknown[]>(prototype: string): (...args: 
   };
 }
 
+export const fcntl = libc<[number, number, number]>('int fcntl(int fd, int command, int argument)');
+
 export function errorCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === 'string' ? code : undefined;

@@ -3,7 +3,7 @@ interface Checksum {
   readonly size: 1 | 2 | 4;
   /** Its own specification sends the low byte first, whatever the order of the data. */
   readonly lowFirst?: boolean;
-  of(bytes: Buffer): number;
+  readonly of: (bytes: Buffer) => number;
 }
 
 function reflect(value: number, bits: number): number {

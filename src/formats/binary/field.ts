@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Value } from '../../reading/value';
-import { type ByteOrder, scalarReader, type ScalarType, sizeOf } from '../scalar';
+import { type ByteOrder, scalarReader, type ScalarType, scaler, sizeOf } from '../scalar';
 import type { FieldSettings } from './options';
 
 export interface Field {
@@ -26,13 +26,12 @@ function numberField(settings: FieldSettings, type: ScalarType, at: number, orde
   if (type.startsWith('float')) throw new Error(`the field "${name}" needs an integer type to have a "bit".`);
   if (bit + bits > sizeOf(type) * 8) throw new Error(`the field "${name}" has only bits 0 to ${sizeOf(type) * 8 - 1}.`);
   const whole = scalarReader({ type, order, scale: 1, offset: 0 });
-  const plain = scale === 1 && offset === 0;
+  const scaled = scaler(scale, offset);
   return {
     end,
     read(data) {
       const shifted = BigInt(whole(data, at)) >> BigInt(bit);
-      const value = Number(type.startsWith('u') ? BigInt.asUintN(bits, shifted) : BigInt.asIntN(bits, shifted));
-      return plain ? value : Number((value * scale + offset).toPrecision(15));
+      return scaled(Number(type.startsWith('u') ? BigInt.asUintN(bits, shifted) : BigInt.asIntN(bits, shifted)));
     },
   };
 }

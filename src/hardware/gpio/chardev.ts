@@ -1,12 +1,11 @@
 import { closeSync, constants, openSync, readdirSync, readSync } from 'node:fs';
 import type { Scope } from '../../loop/scope';
-import { errorCode, libc } from '../../os/libc';
+import { errorCode, fcntl, libc } from '../../os/libc';
 import { whileReadable } from '../../os/poll';
 import type { Chip, Edge, GpioDriver, Line } from './driver';
 
 // The numbers below are from <linux/gpio.h>, version 2 of the interface (Linux 5.10). They hold on 32 and 64 bits.
 const ioctl = libc<[number, number, Buffer]>('int ioctl(int fd, unsigned long request, _Inout_ void *argument)');
-const fcntl = libc<[number, number, number]>('int fcntl(int fd, int command, int argument)');
 const F_SETFL = 4;
 
 const GET_CHIPINFO = 0x8044b401;
