@@ -2,7 +2,7 @@
 # Sets up and runs everything. See docs/development.md.
 set -euo pipefail
 cd "$(dirname "$0")"
-PATH=$PATH:/usr/sbin:/sbin
+PATH=$PATH:/usr/sbin:/sbin:$PWD/.cache/bin
 
 usage() {
   cat <<'END'
@@ -102,6 +102,19 @@ need() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
+# Installing its package would start a Prometheus server, so the one program is taken out of it.
+need_promtool() {
+  ! command -v promtool >/dev/null || return 0
+  echo "Unpacking promtool from Debian's prometheus package" >&2
+  mkdir -p .cache/bin
+  (
+    cd .cache/bin
+    apt-get download -qq prometheus 2>/dev/null || { as_root apt-get update -qq && apt-get download -qq prometheus; } >&2
+    dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x --strip-components=3 ./usr/bin/promtool
+    rm prometheus_*.deb
+  )
+}
+
 PYTHON=/usr/lib/python3/dist-packages
 TEST_TOOLS=(mosquitto:mosquitto mosquitto_sub:mosquitto-clients openssl:openssl git:git ip:iproute2 mkfs.ext4:e2fsprogs
   g++:g++ systemd-analyze:systemd socat:socat tshark:tshark nft:nftables turnserver:coturn curl:curl
@@ -127,6 +140,7 @@ demo)
   ;;
 test)
   need "${TEST_TOOLS[@]}"
+  need_promtool
   set_up
   # These end too soon for inlining to repay its cost, and make much garbage.
   tool() { node --no-turbo-inlining --max-semi-space-size=64 "node_modules/.bin/$1" "${@:2}"; }

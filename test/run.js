@@ -10,7 +10,17 @@ const TIMEOUT_SECONDS = 240;
 const FLAGS = ['--no-turbo-inlining'];
 
 /** These take longest, so they start first and the short ones fill the end. */
-const LONGEST = ['routing', 'remote-nat', 'remote', 'opcua-security', 'opcua-source', 'uplink', 'crash', 'console'];
+const LONGEST = [
+  'routing',
+  'remote-nat',
+  'remote',
+  'opcua-security',
+  'opcua-source',
+  'uplink',
+  'crash',
+  'console',
+  'page',
+];
 
 const rank = (file) => LONGEST.indexOf(basename(file, '.test.js')) + 1 || LONGEST.length + 1;
 
@@ -27,6 +37,7 @@ if (files.length === 0) throw new Error(`there are no tests in ${paths.join(', '
 
 // Every Node process would parse these certificates as it starts, and no test talks to a host that they vouch for.
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, TAP_TIMEOUT: TIMEOUT_SECONDS };
+env.PATH += `:${join(__dirname, '../.cache/bin')}`;
 
 t.setTimeout(0);
 t.jobs = 3;

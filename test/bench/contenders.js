@@ -27,7 +27,7 @@ async function tidegate(
     ),
   );
   const status = async () => (await fetch(`http://${api}/tidegate/status`)).json();
-  return () => Object.assign(launch(t, BIN, ['run', '-c', file]), { status });
+  return () => Object.assign(launch(t, BIN, ['run', '-c', file]), { status, api: `http://${api}` });
 }
 
 function installNodeRed() {

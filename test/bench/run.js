@@ -6,6 +6,7 @@ const { fleet } = require('./fleet');
 const { latency, latencyWhileDraining } = require('./latency');
 const { modbus } = require('./modbus');
 const { serving, subscribed } = require('./opcua');
+const { page } = require('./page');
 const { remote, sharedModem } = require('./remote');
 const { backlog, trickle } = require('./storage');
 const { brokerLimit, throughput } = require('./throughput');
@@ -85,6 +86,7 @@ const SECTIONS = {
       { 'as 10,000 uint16': (t) => modbus(t, 'uint16'), 'as 5,000 float32': (t) => modbus(t, 'float32') },
       Math.min(RUNS, 3),
     ),
+  page: () => medians({ 'a million readings': (t) => page(t, { count: 1e6 }) }),
   fleet: () => medians({ '50 gateways': (t) => fleet(t, { gateways: 50, each: 2000 }) }, 1),
   async remote() {
     if (process.getuid() !== 0) return console.log('Skipped: it needs root, to make network namespaces.');

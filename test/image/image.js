@@ -4,9 +4,10 @@ const { statSync } = require('node:fs');
 const { join } = require('node:path');
 const t = require('tap');
 const { version } = require('../../package.json');
+const { request } = require('../support/api');
 const { mosquitto, subscribe } = require('../support/broker');
 const { ROOT } = require('../support/gateway');
-const { range, until } = require('../support/wait');
+const { poll, range, until } = require('../support/wait');
 const { boot, BROKER, flash, PATIENCE } = require('./qemu');
 
 const IMAGE = join(ROOT, `out/tidegate-${version}.img.xz`);
@@ -54,6 +55,7 @@ t.test('on virt, with 512 MiB', only('virt'), async (t) => {
   card.write(
     'tidegate.yaml',
     `console: { password: let me in }
+api: { listen: 0.0.0.0:8081, password: let me look, tls: { cert: store } }
 led: GPIO7
 sources:
   meter: { type: serial, path: /dev/ttyUSB0, format: csv, columns: [n] }
@@ -114,6 +116,14 @@ ${OUTPUTS}  relay: { type: gpio, pin: GPIO4, asset: door, datapoint: level }
   await logIn();
   t.match(await vm.root('journalctl -u tidegate -o cat'), /Watchdog timeout/, 'a hung process is restarted');
 
+  // The card has made its own certificate, which nothing here could know.
+  const ask = (path, options) =>
+    request(vm.api + path, { login: 'let me look', rejectUnauthorized: false, ...options });
+  t.match((await poll('the page is served', () => ask('/'), PATIENCE)).text, '<title>Tidegate');
+  const { text, version } = (await ask('/tidegate/configuration')).json;
+  const body = { version, text: text.replace('sources:\n', '$&  added: { type: system }\n') };
+  t.match(await ask('/tidegate/configuration', { method: 'PUT', body }), { json: { savedIn: /edited.yaml$/ } });
+
   await broker.stop();
   await until('the outage is seen', async () => /cloud +mqtt +down/.test(await vm.uart.types('outputs\r')));
   vm.device.write(`\n${range(99, 2).join('\n')}\n`);
@@ -127,6 +137,7 @@ ${OUTPUTS}  relay: { type: gpio, pin: GPIO4, asset: door, datapoint: level }
   await logIn();
   t.comment(`a later boot to a login: ${since(vm)}`);
   t.match(await vm.uart.types('watch flow\r', /count=\d+/), /count=2$/, 'the total has survived');
+  t.match(await vm.uart.types('sources\r'), /added +system +up/, 'so has what was saved from the page');
   await broker.start();
   await arrives('meter', 'n', 100);
   t.same([...new Set(valuesOf('meter', 'n'))], range(100, 1), 'the backlog is delivered after a hard reset');

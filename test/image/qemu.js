@@ -2,13 +2,15 @@ const { execFileSync } = require('node:child_process');
 const { closeSync, existsSync, openSync, readFileSync, truncateSync, writeFileSync } = require('node:fs');
 const net = require('node:net');
 const { join } = require('node:path');
-const { launch, temporaryFolder } = require('../support/resources');
+const { freePort, launch, temporaryFolder } = require('../support/resources');
 const { person } = require('../support/terminal');
 const { until } = require('../support/wait');
 
 const PATIENCE = 400_000;
 /** Where the guest finds the host's broker. QEMU lets nothing else out. */
 const BROKER = '10.0.2.100';
+/** With this address, the guest's port 8081 can be reached from loopback. */
+const GUEST = '10.0.2.77';
 
 /** The compressed image, flashed onto a card of 2 GiB. */
 function flash(t, image) {
@@ -76,11 +78,13 @@ async function boot(t, card, machine, brokerPort) {
     card.take(it.exec(card.read('config.txt'))[1]),
   );
   const masks = 'systemd.mask=systemd-timesyncd.service systemd.mask=systemd-resolved.service';
+  const apiPort = await freePort();
+  const forwards = `hostfwd=tcp:127.0.0.1:${apiPort}-${GUEST}:8081,guestfwd=tcp:${BROKER}:1883-cmd:socat - TCP:127.0.0.1:${brokerPort}`;
   const socket = (name) => `${join(folder, name)},server=on,wait=off`;
   const qemu = launch(t, 'qemu-system-aarch64', [
     ...`${args} -accel tcg -display none -S -kernel ${kernel} -initrd ${initrd}`.split(/\s+/),
     ...['-append', `${append(card.read('cmdline.txt').trim())} ${masks}`],
-    ...['-netdev', `user,id=net,restrict=on,guestfwd=tcp:${BROKER}:1883-cmd:socat - TCP:127.0.0.1:${brokerPort}`],
+    ...['-netdev', `user,id=net,restrict=on,${forwards}`],
     ...['uart', 'shell', 'device'].flatMap((name) => ['-chardev', `socket,id=${name},path=${socket(name)}`]),
     ...['-qmp', `unix:${socket('qmp')}`, '-qtest', `unix:${socket('qtest')}`, '-qtest-log', 'none'],
   ]);
@@ -101,6 +105,7 @@ async function boot(t, card, machine, brokerPort) {
   return {
     uart,
     device,
+    api: `https://127.0.0.1:${apiPort}`,
     started: performance.now(),
     reset: () => qmp('system_reset'),
     powerOff: () => qemu.end('SIGKILL'),
