@@ -40,10 +40,18 @@ async function page(t, { count }) {
   const tab = await (await browser(t)).newPage();
   await tab.goto(`${child.api}/#log`);
   await tab.locator('table').waitFor();
-  const pageMs = await timed(async () => {
-    await tab.evaluate('location.hash = ""');
-    await tab.waitForFunction('document.querySelectorAll(".chart .band").length === 4');
-  });
+  const pageMs = await tab.locator('main').evaluate(
+    (main) =>
+      new Promise((resolve) => {
+        const [window, began] = [main.ownerDocument.defaultView, performance.now()];
+        const look = () =>
+          main.querySelectorAll('.chart .band').length === 4
+            ? resolve(performance.now() - began)
+            : window.requestAnimationFrame(look);
+        window.location.hash = '';
+        look();
+      }),
+  );
   if (!/^1,0\d\d,\d+ readings/m.test(await tab.locator('main').innerText())) throw new Error('the page drew too few');
   return { firstMs, laterMs, pageMs, stallMs, privateMiB: usage(child).private };
 }

@@ -108,7 +108,7 @@ async function main() {
   const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
   if (!names.every((name) => Object.hasOwn(SECTIONS, name)))
     throw new Error(`The sections are: ${Object.keys(SECTIONS).join(', ')}`);
-  installNodeRed();
+  if (names.some((name) => ['single', 'batched', 'latency'].includes(name))) installNodeRed();
   console.log(`${cpus().length} cores, ${cpus()[0].model}, Node ${process.version}`);
   for (const name of names) {
     console.log(`\n${name}`);

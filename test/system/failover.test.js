@@ -58,7 +58,8 @@ t.test('it leaves a silent broker with nothing lost, returns without flapping, a
   t.equal(got[1].statuses.at(-1).state, 'offline');
 
   const { successes } = (await peers())[1];
-  for (let minute = 0; minute < 15; minute += 1 / 12) await gateway.pass(5000).then(peers);
+  // The probe itself needs a slow clock, or it would time out.
+  while ((await peers())[1].untriedFor < 890) await gateway.pass(2500);
   await runUntil('the standby has been probed', async () => (await peers())[1].successes > successes);
 
   await gateway.reload(output('mqtt://127.0.0.1:1', second.url));

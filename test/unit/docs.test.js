@@ -19,7 +19,7 @@ t.test('every plugin has its table, and no table is stale (./build.sh docs)', as
 });
 
 t.test('every sample configuration is valid', async (t) => {
-  process.env.MQTT_PASSWORD = process.env.SCADA_PASSWORD = 'x';
+  process.env.API_PASSWORD = process.env.MQTT_PASSWORD = process.env.SCADA_PASSWORD = 'x';
   process.env.LAPTOP_KEY = process.env.PUMP_KEY = `tg1${'A'.repeat(43)}`;
   const read = (folder, ending) =>
     readdirSync(join(ROOT, folder))
