@@ -1,9 +1,9 @@
 import { createHash, randomUUID, type X509Certificate } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Clock } from '../loop/clock';
-import { makeFolder, replaceFile, syncPath } from '../os/files';
+import { makeFolder, namesIn, replaceFile, syncPath } from '../os/files';
 import { fingerprintOf, type Items, namesOf, parseItems } from './parse';
 import { Distrusted, verify } from './verify';
 import type { Identity, RevocationList } from './x509';
@@ -140,8 +140,7 @@ export class CertificateStore {
   }
 
   private files(shelf: string): string[] {
-    const folder = join(this.folder, shelf);
-    return existsSync(folder) ? readdirSync(folder).filter((file) => !file.endsWith('.new')) : [];
+    return namesIn(join(this.folder, shelf)).filter((file) => !file.endsWith('.new'));
   }
 
   /** A file that is damaged counts as absent, unless that would let a rejected peer in. */

@@ -1,5 +1,6 @@
-import { accessSync, constants, existsSync, readdirSync, realpathSync } from 'node:fs';
+import { accessSync, constants, existsSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { namesIn } from '../os/files';
 import { readSystemFile } from '../os/kernel';
 
 interface Port {
@@ -14,8 +15,6 @@ interface Port {
 
 /** <linux/serial_core.h>: a UART that the driver has a name for, with no hardware behind it. */
 const PORT_UNKNOWN = '0';
-
-const entries = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
 
 function usbOf(device: string): Port['usb'] {
   for (let folder = device; folder !== '/'; folder = dirname(folder)) {
@@ -39,9 +38,9 @@ function permitted(path: string): boolean {
 /** The serial ports that have hardware. None is opened, as opening restarts an Arduino. */
 export function findPorts(root = '/'): Port[] {
   const [ttys, byId] = [join(root, 'sys/class/tty'), join(root, 'dev/serial/by-id')];
-  const links = entries(byId).map((name) => join(byId, name));
+  const links = namesIn(byId).map((name) => join(byId, name));
   const lasting = new Map(links.filter(existsSync).map((link) => [realpathSync(link), link]));
-  return entries(ttys)
+  return namesIn(ttys)
     .filter(
       (name) => existsSync(join(ttys, name, 'device')) && readSystemFile(join(ttys, name, 'type')) !== PORT_UNKNOWN,
     )

@@ -8,6 +8,7 @@ import {
   linkSync,
   mkdirSync,
   openSync,
+  readdirSync,
   renameSync,
   rmSync,
   statfsSync,
@@ -51,6 +52,9 @@ export function syncPath(path: string): void {
     closeSync(fd);
   }
 }
+
+/** The names in a folder, or none if it is not there. */
+export const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
 
 export function freeSpace(path: string): number {
   const { bavail, bsize } = statfsSync(path);

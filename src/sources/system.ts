@@ -1,6 +1,7 @@
-import { existsSync, readdirSync, statfsSync } from 'node:fs';
+import { statfsSync } from 'node:fs';
 import { freemem, loadavg, totalmem, uptime } from 'node:os';
 import { duration, path } from '../config/types';
+import { namesIn } from '../os/files';
 import { readSystemFile } from '../os/kernel';
 import { Reading } from '../reading/reading';
 import { defineSource } from './source';
@@ -11,7 +12,7 @@ const percent = (part: number, whole: number): number => Math.round((1000 * part
 
 /** The processor's sensor if one is named so, or else the first. */
 function findThermometer(): string | undefined {
-  const zones = existsSync(THERMAL) ? readdirSync(THERMAL).filter((name) => name.startsWith('thermal_zone')) : [];
+  const zones = namesIn(THERMAL).filter((name) => name.startsWith('thermal_zone'));
   const zone =
     zones.find((name) => /cpu|soc|pkg/i.test(readSystemFile(`${THERMAL}/${name}/type`) ?? '')) ?? zones.at(0);
   return zone && `${THERMAL}/${zone}/temp`;

@@ -1,5 +1,6 @@
-import { accessSync, constants, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, existsSync, writeFileSync } from 'node:fs';
 import type { Scope } from '../../loop/scope';
+import { namesIn } from '../../os/files';
 import { readSystemFile } from '../../os/kernel';
 import type { Edges, GpioDriver, Line } from './driver';
 
@@ -65,7 +66,7 @@ async function take(scope: Scope, { chip, offset }: Line, direction: string): Pr
 /** The older interface, through onoff. It reads the level when the event loop gets to it, and stamps it then. */
 export const sysfs: GpioDriver = {
   chips: () =>
-    (existsSync(ROOT) ? readdirSync(ROOT) : [])
+    namesIn(ROOT)
       .filter((name) => name.startsWith('gpiochip'))
       .map((name) => ({
         name,
