@@ -181,6 +181,11 @@ export class ReadingBuffer implements Contents {
     return this.flusher.checkpoint();
   }
 
+  /** Resolves when they are on the card, or the card has failed: that is logged, and the buffer goes on trying. */
+  saveNotes(): Promise<void> {
+    return this.checkpoint().catch(() => {});
+  }
+
   onAppend(reader: () => void): Cancel {
     this.readers.add(reader);
     return () => void this.readers.delete(reader);
@@ -241,7 +246,7 @@ export class ReadingBuffer implements Contents {
   saveSoon(): void {
     this.saving ??= this.scope.after(this.limits.flush, () => {
       this.saving = undefined;
-      this.checkpoint().catch(() => {});
+      void this.saveNotes();
     });
   }
 

@@ -99,8 +99,7 @@ export class OutputRunner {
       probing: false,
       answered: () => delivery.pump(),
       remember: <T>(current: () => T) => buffer.note(around.label, current),
-      // The buffer has logged the failure, and goes on trying.
-      save: () => buffer.checkpoint().catch(() => {}),
+      save: () => buffer.saveNotes(),
       newestId: () => lastId(buffer.held()),
       backlog: () => this.backlog,
       isLost: commons.isLost,

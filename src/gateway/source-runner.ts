@@ -115,8 +115,7 @@ export class SourceRunner implements Intake {
   }
 
   save(): Promise<void> {
-    // The buffer has logged the failure, and goes on trying.
-    return this.buffer.checkpoint().catch(() => {});
+    return this.buffer.saveNotes();
   }
 
   /** Seconds since its last reading, if it has had one. */
