@@ -9,7 +9,7 @@ import { connectClient } from '../opcua/client';
 import { ua } from '../opcua/library';
 import { formatNodeId, parseNodeName, resolveNodeName } from '../opcua/node-id';
 import { checkClient, clientOptions, type ClientSettings } from '../opcua/options';
-import { type Node, OBJECTS, Tree } from '../opcua/tree';
+import { groupBy, type Node, OBJECTS, Tree } from '../opcua/tree';
 import { type Action, type Invocation, UsageError } from './command';
 import { print } from './destination';
 import { readSecret } from './prompt';
@@ -45,8 +45,7 @@ async function settingsOf({ config, words: [target], flags }: Invocation): Promi
 const quoted = (id: string): string => (/^[\w=;:/.-]*\w$/.test(id) ? id : JSON.stringify(id).replaceAll('${', '$$${'));
 
 function outline(root: Node, nodes: readonly Node[], { namespaces }: Tree): string[] {
-  const children = new Map<Node | undefined, Node[]>();
-  for (const node of nodes) (children.get(node.parent) ?? children.set(node.parent, []).get(node.parent))?.push(node);
+  const children = groupBy(nodes, (node) => node.parent);
   const lines: string[] = [];
   for (const stack: [Node, number][] = [[root, 0]]; stack.length > 0;) {
     const [node, depth] = stack.pop() as [Node, number];

@@ -8,7 +8,7 @@ import { fromVariant, timeOf } from './from-variant';
 import { ua } from './library';
 import { Names } from './naming';
 import { formatNodeId, type NodeName, resolveNodeName } from './node-id';
-import { inLots, type Node, OBJECTS, Tree } from './tree';
+import { groupBy, inLots, type Node, OBJECTS, Tree } from './tree';
 
 interface Wanted {
   readonly subscriptions: readonly NodeName[];
@@ -131,11 +131,7 @@ export class Subscriber {
     const { assets, prefix } = this.wanted;
     const ownerOf = (node: Node): Node => (assets === 'parent' ? (node.parent ?? node) : node);
     this.assetNames.add(nodes.map(ownerOf));
-    const members = new Map<string, Node[]>();
-    for (const node of nodes) {
-      const asset = prefix + this.assetNames.of(ownerOf(node));
-      (members.get(asset) ?? members.set(asset, []).get(asset))?.push(node);
-    }
+    const members = groupBy(nodes, (node) => prefix + this.assetNames.of(ownerOf(node)));
     const targets = new Map<Node, Target>();
     for (const [asset, own] of members) {
       const names = this.datapointNames.get(asset) ?? this.newNames();

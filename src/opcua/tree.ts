@@ -32,6 +32,18 @@ const MOST_NODES = 100_000;
 export const inLots = <T>(items: readonly T[], size: number): T[][] =>
   Array.from({ length: Math.ceil(items.length / size) }, (_, index) => items.slice(index * size, (index + 1) * size));
 
+/** Map.groupBy, which Node 20 lacks. */
+export function groupBy<T, K>(items: readonly T[], keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
 const isStandard = ({ namespace, value }: NodeId, numbers: readonly number[]): boolean =>
   namespace === 0 && numbers.includes(value as number);
 
