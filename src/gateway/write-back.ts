@@ -2,6 +2,7 @@ import { suggest } from '../config/suggest';
 import type { PinSettings } from '../hardware/gpio/options';
 import { messageOf } from '../log/printable';
 import { Backoff } from '../loop/backoff';
+import { Turns } from '../loop/turns';
 import type { Session } from '../net/session';
 import { Supervisor, type Surroundings } from '../net/supervisor';
 import { valueToJson } from '../reading/json-write';
@@ -32,8 +33,8 @@ function isAllowed({ min, max, values }: Target, value: Value): boolean {
 /** Sets the listed targets, within their bounds. Every way in comes through here. */
 export class WriteBack {
   private readonly pins = new Map<string, Write>();
-  /** The last write to each target, behind which the next waits. */
-  private readonly turns = new Map<string, Promise<unknown>>();
+  /** Writes to one target take turns. */
+  private readonly turns = new Map<string, Turns>();
   private waiting = 0;
 
   constructor(
@@ -65,18 +66,16 @@ export class WriteBack {
       if (!isAllowed(target, value)) throw new Error(`the value must be ${boundsOf(target)}`);
       if (this.waiting === MOST_WAITING) throw new Error('too many commands are waiting');
       this.waiting++;
-      const written = (this.turns.get(name) ?? Promise.resolve()).then(() => {
+      const turns = this.turns.get(name) ?? new Turns(scope.clock);
+      this.turns.set(name, turns);
+      const written = turns.take(() => {
         const write = target.source === undefined ? this.pins.get(name) : this.host.writerOf(target.source);
         if (!write) throw new Error('its pin cannot be used. The log has the cause');
         checkFresh();
         began = true;
         return write(target, value, checkFresh);
       });
-      this.turns.set(
-        name,
-        written.catch(() => {}).then(() => this.waiting--),
-      );
-      await written;
+      await written.finally(() => this.waiting--);
       this.host.audit(`set ${what}`);
     } catch (error) {
       if (began) this.host.audit(`failed to set ${what}: ${messageOf(error)}`);

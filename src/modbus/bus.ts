@@ -1,4 +1,5 @@
 import type { Scope } from '../loop/scope';
+import { Turns } from '../loop/turns';
 import type { Socket } from '../net/socket';
 import type { Framing } from './framing';
 import { dataOf, Fault, type Request } from './pdu';
@@ -18,7 +19,7 @@ const FRAMING_BYTES = 6;
 export class Bus {
   /** Requests in a row that nothing at all has come back for. */
   silences = 0;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly turns: Turns;
   private heardAt = -Infinity;
   private onBytes: ((reply: Buffer | undefined) => void) | undefined;
 
@@ -28,6 +29,7 @@ export class Bus {
     private readonly framing: Framing,
     private readonly timing: Timing,
   ) {
+    this.turns = new Turns(scope.clock);
     const take = (bytes: Buffer): void => {
       [this.heardAt, this.silences] = [scope.clock.monotonic(), 0];
       const reply = framing.push(bytes);
@@ -38,7 +40,7 @@ export class Bus {
 
   /** Gives the reply's data, or rejects with a Fault. `check` may throw at the last moment before it is sent. */
   ask(request: Request, check?: () => void): Promise<Buffer> {
-    const asked = this.turn.then(async () => {
+    return this.turns.take(async () => {
       const inTheWay = (): number => this.framing.inTheWay?.(request) ?? 0;
       // A decoy's reply may be put down to an earlier decoy, so it can take several.
       for (let before = inTheWay(); before > 0; before = inTheWay()) {
@@ -50,8 +52,6 @@ export class Bus {
       if (!reply) throw this.noAnswer();
       return dataOf(request, reply);
     });
-    this.turn = asked.catch(() => {});
-    return asked;
   }
 
   private noAnswer(): Fault {

@@ -8,6 +8,7 @@ import type { Values } from '../config/option';
 import { boolean, choice, duration, integer, name, oneOrMore, string } from '../config/types';
 import { version } from '../config/version';
 import { messageOf } from '../log/printable';
+import { Turns } from '../loop/turns';
 import { classifyAddress, formatAddress } from '../net/address';
 import { allowOnly } from '../net/allow';
 import { cannotListen } from '../net/failure';
@@ -74,9 +75,9 @@ function libraryOptions(settings: ServerSettings, { scope, log, dataDir }: Sessi
     }
   };
   /** Logins take turns, so guessing on many connections is no faster than on one. */
-  let pause: Promise<unknown> = Promise.resolve();
+  const logins = new Turns(scope.clock);
   const isValidUserAsync = (name: string, given: string, done: (error: null, valid: boolean) => void): void => {
-    pause = pause.then(async () => {
+    void logins.take(async () => {
       const valid =
         password !== undefined && sameSecret(JSON.stringify([name, given]), JSON.stringify([username, password]));
       if (!valid) log.warn('refused a client: the user name or password is wrong');
