@@ -42,7 +42,7 @@ export function keyOf(kind: Kind, number: number, index = 0): Buffer {
 
 export const numberOfKey = (key: Buffer): number => key.readUIntBE(1, 6);
 
-export const partsFor = (length: number): number => Math.max(1, Math.ceil(length / PART_PAYLOAD));
+const partsFor = (length: number): number => Math.max(1, Math.ceil(length / PART_PAYLOAD));
 
 /** About how much of the file a record of this length takes. LMDB keeps values under half a page inside a leaf. */
 export function costOf(length: number): number {

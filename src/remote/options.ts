@@ -6,7 +6,7 @@ import { entriesOf } from '../config/node';
 import { suggest } from '../config/suggest';
 import { checkName, checkWord } from './name';
 
-export const BUILT_IN = ['console', 'api', 'opcua'] as const;
+const BUILT_IN = ['console', 'api', 'opcua'] as const;
 export type Target = (typeof BUILT_IN)[number] | Address;
 
 /** 32 bytes leave the last of 43 characters two bits short. */
@@ -74,12 +74,10 @@ const service = group(
 );
 const services = named('What the peers may reach, each under a name. A lone value stands for `to`', service, 64);
 
-export const remoteOptions = {
+const remoteOptions = {
   ...endpointOptions,
   services: services.map(checkingNames<ReturnType<typeof services.parse>>(checkWord)).default({}),
 };
-
-export type RemoteSettings = Values<typeof remoteOptions>;
 
 export const remoteOption = group('[Access by name](remote.md), through an MQTT broker', remoteOptions)
   .map((settings) => (checkEndpoint(settings), settings))

@@ -19,7 +19,7 @@ const DESCRIPTIONS = {
 };
 
 export type FixedKey = keyof typeof DESCRIPTIONS;
-export const FIXED_KEYS = Object.keys(DESCRIPTIONS);
+const FIXED_KEYS = Object.keys(DESCRIPTIONS);
 
 /** In the order in which they get a key that several of them want. */
 const KINDS = ['fixed', 'output', 'source', 'asset'] as const;
