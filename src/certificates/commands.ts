@@ -2,9 +2,8 @@ import type { X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { suggest } from '../config/suggest';
-import { messageOf } from '../log/printable';
 import { parseAddress } from '../net/address';
-import { errorCode } from '../os/libc';
+import { fileProblem } from '../os/libc';
 import { fingerprintOf, isPkcs12, type Items, Locked, nameOf, namesOf, parseItems } from './parse';
 import { type CertificateStore, OWN, type Shelf, SHELVES } from './store';
 import { hasHost } from './verify';
@@ -117,12 +116,7 @@ async function readItems([file, read]: Upload, askPassword: AskPassword): Promis
     }
     return parse(bytes, await askPassword(file));
   } catch (cause) {
-    const why =
-      cause instanceof Locked
-        ? 'the password is wrong'
-        : /^E[A-Z]+$/.test(errorCode(cause) ?? '')
-          ? errorCode(cause)
-          : messageOf(cause);
+    const why = cause instanceof Locked ? 'the password is wrong' : fileProblem(cause);
     throw new Error(`cannot import ${file}: ${why}.`, { cause });
   }
 }

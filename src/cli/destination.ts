@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { type FileHandle, open } from 'node:fs/promises';
-import { errorCode } from '../os/libc';
+import { fileProblem } from '../os/libc';
 
 export async function print(bytes: string | Buffer): Promise<void> {
   if (!process.stdout.write(bytes)) await once(process.stdout, 'drain');
@@ -27,7 +27,7 @@ export class Destination {
     try {
       await (this.file ??= await open(this.path, 'w', this.mode)).writeFile(bytes);
     } catch (cause) {
-      throw new Error(`cannot write ${this.path} (${errorCode(cause)}).`, { cause });
+      throw new Error(`cannot write ${this.path}: ${fileProblem(cause)}.`, { cause });
     }
   }
 

@@ -1,8 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BOARD_FOLDER } from '../hardware/board';
-import { messageOf } from '../log/printable';
-import { errorCode } from '../os/libc';
+import { errorCode, fileProblem } from '../os/libc';
 import { print } from './destination';
 import { type Action, UsageError } from './command';
 
@@ -12,10 +11,11 @@ export const init: Action = ({ flags }) => {
     // It will soon hold passwords.
     writeFileSync(file, readFileSync(join(BOARD_FOLDER, 'starter.yaml')), { flag: 'wx', mode: 0o640 });
   } catch (error) {
-    const code = errorCode(error);
     const problem =
-      code === 'EEXIST' ? 'is already there, and was left alone' : `cannot be written (${code ?? messageOf(error)})`;
-    throw new UsageError(`${file} ${problem}. Name another file with -c.`, { cause: error });
+      errorCode(error) === 'EEXIST'
+        ? `${file} is already there, and was left alone. Name another file with -c.`
+        : `cannot write ${file}: ${fileProblem(error)}.`;
+    throw new UsageError(problem, { cause: error });
   }
   return print(`Wrote ${file}. Edit it, then run: tidegate run -c ${file}\n`);
 };

@@ -2,7 +2,7 @@ import { savePassword } from '../console/password';
 import { ConfigFile } from '../gateway/config-file';
 import { gatewayOptions } from '../gateway/settings';
 import { hashPassword } from '../net/password';
-import { errorCode } from '../os/libc';
+import { fileProblem } from '../os/libc';
 import { type Action, UsageError } from './command';
 import { readSecret } from './prompt';
 
@@ -29,7 +29,7 @@ export const passwd: Action = async ({ config, flags }) => {
   try {
     savePassword(dataDir, hash);
   } catch (error) {
-    throw new Error(`cannot write in ${dataDir} (${errorCode(error)}). Try sudo.`, { cause: error });
+    throw new Error(`cannot write in ${dataDir}: ${fileProblem(error)}.`, { cause: error });
   }
   console.log('The password is set, and counts from the next login.');
 };

@@ -4,9 +4,9 @@ import { suggest } from '../config/suggest';
 import { FilterChain } from '../filters/chain';
 import { loadConfiguration } from '../gateway/configuration';
 import { decodeInto } from '../gateway/decoding';
-import { messageOf, printable } from '../log/printable';
+import { printable } from '../log/printable';
 import { SystemClock } from '../loop/clock';
-import { errorCode } from '../os/libc';
+import { fileProblem } from '../os/libc';
 import { readingToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { type Action, UsageError } from './command';
@@ -65,7 +65,7 @@ export const preview: Action = async ({ config, words: [name, file = '-'] }) => 
       if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain');
     }
   } catch (error) {
-    throw new UsageError(`cannot read ${file} (${errorCode(error) ?? messageOf(error)}).`, { cause: error });
+    throw new UsageError(`cannot read ${file}: ${fileProblem(error)}.`, { cause: error });
   }
   decoder.end();
   show(chain.expire(Infinity));

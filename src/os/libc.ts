@@ -1,4 +1,4 @@
-import { getSystemErrorName } from 'node:util';
+import { getSystemErrorMap, getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 
 let library: ReturnType<typeof koffi.load> | undefined;
@@ -23,4 +23,12 @@ export const fcntl = libc<[number, number, number]>('int fcntl(int fd, int comma
 export function errorCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
+}
+
+/** Why a file could not be used, in words, to end a sentence with. */
+export function fileProblem(error: unknown): string {
+  const code = errorCode(error);
+  if (code === 'EACCES') return 'permission denied. Try sudo';
+  const known = [...getSystemErrorMap().values()].find(([name]) => name === code);
+  return known?.[1] ?? (error instanceof Error ? error.message : String(error)).trim();
 }

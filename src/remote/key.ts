@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject,
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createFile, makeFolder } from '../os/files';
-import { errorCode } from '../os/libc';
+import { errorCode, fileProblem } from '../os/libc';
 
 /** An installation's Ed25519 key, in the forms that people and TLS want. */
 export interface OwnKey {
@@ -55,6 +55,6 @@ export function loadKey(dataDir: string): OwnKey {
       throw new Error(`${path} holds no Ed25519 key. Restore it, or remove it and give the peers the new key`, {
         cause,
       });
-    throw new Error(`cannot use ${path} (${code})${code === 'EACCES' ? '. Try sudo' : ''}`, { cause });
+    throw new Error(`cannot use ${path}: ${fileProblem(cause)}`, { cause });
   }
 }

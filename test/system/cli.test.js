@@ -44,6 +44,19 @@ t.test('check opens nothing, and exit codes tell mistakes from failures', async 
   t.equal(JSON.parse(tidegate(['schema']).stdout).title, 'Tidegate configuration');
 });
 
+t.test('a file that cannot be used is explained in words, and sudo is not offered where it cannot help', async (t) => {
+  const absent = join(folder, 'absent/file');
+  const blocked = file('under-a-file.yaml', 'dataDir: tidegate.yaml/x');
+  for (const [args, stderr] of [
+    [['init', '-c', absent], `cannot write ${absent}: no such file or directory.`],
+    [['preview', '-c', config, 'meter', absent], `cannot read ${absent}: no such file or directory.`],
+    [['cert', '-c', config, 'import', absent], `cannot import ${absent}: no such file or directory.`],
+    [['passwd', '-c', blocked], `cannot write in ${config}/x: not a directory.`],
+  ])
+    t.equal(tidegate(args, { input: 'long enough\n' }).stderr, `${stderr}\n`);
+  t.match(tidegate(['id', '-c', blocked]).stderr, /^cannot use .*: not a directory\n$/);
+});
+
 t.test('preview runs a capture through the format and the filters', async (t) => {
   const capture = '1,/north/3\r\n2\r\n3,4\r\n5,south';
   const results = [

@@ -40,7 +40,7 @@ ID,2026-03-02T00:00:00.000000Z,tank,,'+1,9007199254740993,"[1,2]"\r\n`,
   t.match(run('--asset', 'none'), { status: 0, stdout: /^$/, stderr: /Exported 0/ });
   t.ok(readFileSync(store).equals(before), 'the store is not written');
   t.match(run('--from', 'yesterday'), { status: 2, stderr: /--from takes a time/ });
-  t.match(run('-o', '/dev/full'), { status: 1, stderr: /cannot write \/dev\/full \(ENOSPC\)/ });
+  t.match(run('-o', '/dev/full'), { status: 1, stderr: /cannot write \/dev\/full: no space left on device/ });
   writeFileSync(store, before.subarray(0, 9000));
   t.match(run('-o', csvFile), { status: 1, stderr: /is damaged/ });
   t.match(readFileSync(csvFile, 'utf8'), /tank/, 'an earlier export is still there');
