@@ -44,7 +44,7 @@ const COMMANDS: Record<string, Command> = {
   },
   console: {
     usage: 'console -c FILE [NAME@DOMAIN] [COMMAND]',
-    summary: "Opens the running gateway's console. It also reads piped commands.",
+    summary: "Opens the running gateway's console, or runs commands there: watch, log, reload, and more under help.",
     mostWords: Infinity,
     load: async () => (await import('./console')).openConsole,
   },
@@ -77,7 +77,7 @@ const COMMANDS: Record<string, Command> = {
   },
   passwd: {
     usage: 'passwd -c FILE [--print]',
-    summary: "Sets the serial console's password, or prints its hash.",
+    summary: "Sets the serial console's password. With --print, gives a hash for api.password or console.password.",
     flags: { print: { type: 'boolean' } },
     load: async () => (await import('./passwd')).passwd,
   },
@@ -92,7 +92,7 @@ const COMMANDS: Record<string, Command> = {
   },
   cert: {
     usage:
-      'cert -c FILE [list | show [-o OUT] | create [NAME [HOST...]] | import FILE... [as NAME] | trust ID | reject ID | remove ID]',
+      'cert -c FILE [list | show [NAME|ID] [-o OUT] | create [NAME [HOST...]] | import FILE... [as NAME] | trust ID | reject ID | remove NAME|ID]',
     summary: 'Looks after the certificates for OPC UA and TLS.',
     flags: { output: { type: 'string', short: 'o' } },
     mostWords: Infinity,
@@ -131,18 +131,30 @@ const COMMANDS: Record<string, Command> = {
 
 const DEFAULT_FILES = ['tidegate.yaml', '/etc/tidegate/tidegate.yaml'];
 
-function help(): string {
+/** Of one command, or else of all. */
+function help(name = ''): string {
   const lines = Object.values(COMMANDS).map(({ usage, summary }) => `  ${usage}\n      ${summary}`);
-  return `Usage: tidegate COMMAND\n\n${lines.join('\n')}\n\nWithout -c, FILE is ${DEFAULT_FILES.join(' or else ')}.`;
+  const text = Object.hasOwn(COMMANDS, name)
+    ? `${COMMANDS[name].usage}\n\n${COMMANDS[name].summary}`
+    : `COMMAND\n\n${lines.join('\n')}`;
+  const note =
+    text.includes('-c FILE') && name !== 'init' ? `\n\nWithout -c, FILE is ${DEFAULT_FILES.join(' or else ')}.` : '';
+  return `Usage: tidegate ${text}${note}`;
+}
+
+async function adviceOn(name: string): Promise<string> {
+  const { isCommand } = await import('../console/shell');
+  return isCommand(name) ? `Did you mean "tidegate console ${name}"?` : suggest(name, Object.keys(COMMANDS));
 }
 
 async function main(args: readonly string[]): Promise<number | void> {
   const [name, ...rest] = args;
-  if (name === 'help' || args.includes('--help') || args.includes('-h')) return console.log(help());
+  if (name === 'help') return console.log(help(rest[0]));
+  if (args.includes('--help') || args.includes('-h')) return console.log(help(name));
   if (name === '--version' || name === '-v') return console.log(version);
-  if (args.length === 0 || name.startsWith('-')) throw new UsageError(help());
-  if (!Object.hasOwn(COMMANDS, name))
-    throw new UsageError(`unknown command "${name}". ${suggest(name, Object.keys(COMMANDS))}`);
+  if (args.length === 0) throw new UsageError(help());
+  if (name.startsWith('-')) throw new UsageError(`the command comes first, before "${name}".\n${help()}`);
+  if (!Object.hasOwn(COMMANDS, name)) throw new UsageError(`unknown command "${name}". ${await adviceOn(name)}`);
   const { usage, flags, mostWords = 0, load } = COMMANDS[name];
   let parsed;
   try {
@@ -156,8 +168,15 @@ async function main(args: readonly string[]): Promise<number | void> {
   } catch (error) {
     throw new UsageError(`${messageOf(error).split('. ')[0]}. Usage: tidegate ${usage}`, { cause: error });
   }
-  const config = parsed.values.config ?? DEFAULT_FILES.find((file) => existsSync(file)) ?? DEFAULT_FILES[0];
-  return (await load())({ config, flags: parsed.values, words: parsed.positionals });
+  const config = parsed.values.config ?? DEFAULT_FILES.find((file) => existsSync(file));
+  const action = await load();
+  try {
+    return await action({ config: config ?? DEFAULT_FILES[0], flags: parsed.values, words: parsed.positionals });
+  } catch (error) {
+    if (config === undefined && error instanceof ConfigError && error.message.startsWith(DEFAULT_FILES[0]))
+      error.message += ' Name one with -c, or write one with: tidegate init';
+    throw error;
+  }
 }
 
 // A reader that has seen enough, such as head, is no failure.

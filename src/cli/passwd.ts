@@ -8,8 +8,8 @@ import { readSecret } from './prompt';
 
 const [SHORTEST, LONGEST] = [8, 512];
 
-async function readPassword(): Promise<string> {
-  const password = await readSecret('New password for the serial console: ');
+async function readPassword(prompt: string): Promise<string> {
+  const password = await readSecret(prompt);
   if (password.length < SHORTEST || password.length > LONGEST || /\p{C}/u.test(password))
     throw new UsageError(`a password has ${SHORTEST} to ${LONGEST} printable characters.`);
   if (process.stdin.isTTY && password !== (await readSecret('Again: ')))
@@ -18,18 +18,18 @@ async function readPassword(): Promise<string> {
 }
 
 export const passwd: Action = async ({ config, flags }) => {
-  if (flags.print) return console.log(await hashPassword(await readPassword()));
+  if (flags.print) return console.log(await hashPassword(await readPassword('Password to hash: ')));
   const own = new ConfigFile(config);
   const { dataDir } = own;
   if (gatewayOptions.console.parse(own.section('console')).password !== undefined)
     throw new UsageError(
       `${own.editedIn ?? config} sets "console.password". Remove that, or replace it with a hash from --print.`,
     );
-  const hash = await hashPassword(await readPassword());
+  const hash = await hashPassword(await readPassword('New password for the serial console: '));
   try {
     savePassword(dataDir, hash);
   } catch (error) {
     throw new Error(`cannot write in ${dataDir}: ${fileProblem(error)}.`, { cause: error });
   }
-  console.log('The password is set, and counts from the next login.');
+  console.log("The serial console's password is set, and counts from the next login.");
 };

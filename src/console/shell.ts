@@ -39,6 +39,8 @@ const COMMANDS: Record<string, Command> = {
   exit: { summary: 'Leaves. So does Ctrl-D', run: () => [] },
 };
 
+export const isCommand = (word: string): boolean => Object.hasOwn(COMMANDS, word) && !LEAVING.includes(word);
+
 const unknown = (word: string): Error => {
   const advice = suggest(word, Object.keys(COMMANDS));
   return new Error(`Unknown command "${word}". ${advice.startsWith('Did') ? advice : 'Type "help".'}`);

@@ -57,6 +57,29 @@ t.test('a file that cannot be used is explained in words, and sudo is not offere
   t.match(tidegate(['id', '-c', blocked]).stderr, /^cannot use .*: not a directory\n$/);
 });
 
+t.test('help is about the command that was asked about, and a near miss is told the way', async (t) => {
+  for (const args of [
+    ['run', '--help'],
+    ['help', 'run'],
+  ]) {
+    const { status, stdout } = tidegate(args);
+    t.equal(status, 0);
+    t.match(stdout, /^Usage: tidegate run -c FILE/);
+    t.notMatch(stdout, /preview/);
+  }
+  t.match(tidegate(['--help']).stdout, /^Usage: tidegate COMMAND[^]*preview/);
+  for (const word of ['reload', 'watch', 'log'])
+    t.match(tidegate([word]), { status: 2, stderr: `Did you mean "tidegate console ${word}"?` });
+  t.match(tidegate(['-c', config, 'check']), { status: 2, stderr: /^the command comes first, before "-c"/ });
+});
+
+t.test('with no file at all, init is offered', { skip: existsSync('/etc/tidegate/tidegate.yaml') }, async (t) => {
+  const cwd = temporaryFolder(t);
+  for (const command of ['run', 'check', 'status'])
+    t.match(tidegate([command], { cwd }), { status: 2, stderr: /no such file\. .* tidegate init\n$/ });
+  t.notMatch(tidegate(['check', '-c', 'tidegate.yaml'], { cwd }).stderr, /init/);
+});
+
 t.test('preview runs a capture through the format and the filters', async (t) => {
   const capture = '1,/north/3\r\n2\r\n3,4\r\n5,south';
   const results = [
