@@ -12,7 +12,7 @@ sources:
     every: 1m
 
   # A serial device that prints lines such as "temperature:21.5 humidity:48".
-  # The command "ports" lists what is plugged in. Other formats are csv, json and text.
+  # The command "ports" lists what is plugged in. Other formats are csv, json, text, nmea, vedirect and binary.
   # arduino:
   #   type: serial
   #   path: /dev/ttyACM0
