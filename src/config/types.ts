@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import { fileProblem } from '../os/libc';
 import { ConfigError, type ConfigNode, entriesOf } from './node';
 import { type JsonSchema, Option, type Options, parseOptions, schemaOf, type Values } from './option';
 import { suggest } from './suggest';
@@ -140,7 +141,7 @@ export function file(description: string): Option<Buffer> {
     try {
       return readFileSync(where);
     } catch (error) {
-      throw new Error(`cannot read ${where} (${(error as NodeJS.ErrnoException).code}).`, { cause: error });
+      throw new Error(`cannot read ${where}: ${fileProblem(error)}.`, { cause: error });
     }
   }, 'file');
 }

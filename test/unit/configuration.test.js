@@ -95,7 +95,7 @@ const MISTAKES = [
   [output('url: embedded, topic: a/#'), /cannot hold \+, #/],
   [output('url: embedded, topic: "{aset}"'), /unknown placeholder \{aset\}. Did you mean "asset"/],
   [output('url: "mqtt://h", tls: { verify: false }'), /must start with mqtts/],
-  [output('url: "mqtts://h", tls: { ca: /none.pem }'), /tls.ca: cannot read \/none.pem/],
+  [output('url: "mqtts://h", tls: { ca: /none.pem }'), /tls.ca: cannot read \/none.pem: no such file or directory\./],
 ];
 
 t.test('a mistake gets its file, line and cause', async (t) => {
