@@ -44,7 +44,7 @@ const COMMANDS: Record<string, Command> = {
   },
   console: {
     usage: 'console -c FILE [NAME@DOMAIN] [COMMAND]',
-    summary: "Opens the running gateway's console, or runs commands there: watch, log, reload, and more under help.",
+    summary: "Opens the running gateway's console, or runs given or piped commands, such as watch, reload and help.",
     mostWords: Infinity,
     load: async () => (await import('./console')).openConsole,
   },
