@@ -41,6 +41,8 @@ type Handler = (exchange: Exchange) => unknown;
 interface Connection extends Pick<Exchange, 'from' | 'scope'> {
   /** Ends it after this long, in place of the deadline before. */
   allow(ms: number): void;
+  /** Requests that have come and are not yet answered. */
+  pending: number;
 }
 
 export interface HttpListener {
@@ -49,7 +51,7 @@ export interface HttpListener {
   readonly tls?: TlsSettings;
 }
 
-const MOST_CONNECTIONS = 128;
+const [MOST_CONNECTIONS, MOST_PIPELINED] = [128, 64];
 /** How long a connection may take to bring a request's headers, and then the rest, or each piece of a long answer. */
 const HEADERS_MS = 15_000;
 const EXCHANGE_MS = 60_000;
@@ -122,13 +124,19 @@ export async function serveHttp(session: Session, settings: HttpListener, handle
   // Clients learn from keepAliveTimeout when to stop reusing a connection.
   const server = createServer({ keepAliveTimeout: HEADERS_MS - 5000 }, (request, response) => {
     const connection = connections.get(request.socket) as Connection;
-    connection.allow(EXCHANGE_MS);
-    // A pipelined answer that never got its turn has no close of its own.
-    const closed = new Promise((resolve) => response.once('close', resolve));
-    const sent = answer(request, response, connection).then(() => (response.socket ? closed : undefined));
-    answering.add(sent);
-    void sent.then(() => answering.delete(sent));
-    response.once('finish', () => connection.allow(HEADERS_MS));
+    if (++connection.pending > MOST_PIPELINED) return void request.socket.destroy();
+    const begin = (): void => {
+      if (request.socket.destroyed) return;
+      connection.allow(EXCHANGE_MS);
+      const closed = new Promise((resolve) => response.once('close', resolve));
+      const sent = answer(request, response, connection).then(() => closed);
+      answering.add(sent);
+      void sent.then(() => answering.delete(sent));
+    };
+    // Node hands over pipelined requests all at once, and would hold every answer until its turn.
+    if (response.socket) begin();
+    else response.once('socket', begin);
+    response.once('finish', () => --connection.pending === 0 && connection.allow(HEADERS_MS));
   });
   // A client that half-closes after its request, as netcat does, still gets the answer.
   Object.assign(server, { httpAllowHalfOpen: true });
@@ -146,7 +154,7 @@ export async function serveHttp(session: Session, settings: HttpListener, handle
           cancel = own.after(ms, () => stream.destroy());
         };
         allow(HEADERS_MS);
-        connections.set(stream, { from: socket.channel.remote, scope: own, allow });
+        connections.set(stream, { from: socket.channel.remote, scope: own, allow, pending: 0 });
         stream.once('finish', () => void socket.close()).once('close', () => void own.close());
         server.emit('connection', stream);
       },

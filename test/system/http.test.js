@@ -82,3 +82,22 @@ t.test('a client that never finishes its request is cut off, and one that half-c
   gateway.clock.advance(15_000);
   await t.resolves(until('it is cut off', () => slow.destroyed));
 });
+
+t.test('pipelined requests are served in turn, and a flood of them is cut off', async (t) => {
+  const gateway = await embedded(t, { api: { listen: `127.0.0.1:${await freePort()}`, password: 'pw' } });
+  const port = Number(/listening on .*:(\d+)/.exec(gateway.log.join('\n'))[1]);
+  const pipeline = (...paths) => {
+    const socket = net.connect(port, '127.0.0.1').on('error', () => {});
+    socket.end(paths.map((path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: pw\r\n\r\n`).join(''));
+    socket.statuses = [];
+    return socket.on('data', (bytes) => socket.statuses.push(...(`${bytes}`.match(/(?<=HTTP\/1.1 )\d+/g) ?? [])));
+  };
+  const flood = pipeline(...Array(500).fill('/openapi.json'));
+  await until('the flood has ended', () => flood.destroyed);
+  t.ok(flood.statuses.length < 64, `after ${flood.statuses.length} answers`);
+
+  const few = pipeline('/', '/none', '/tidegate/capture?seconds=40&part=sources.feed', '/fledge/ping');
+  await until('two are answered', () => few.statuses.length === 2);
+  await until('the others are', () => few.destroyed || void gateway.clock.advance(5000));
+  t.same(few.statuses, ['200', '404', '200', '200'], 'each has its own time');
+});
