@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import { accessSync, constants, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { parseConfigText, parseSection, readText } from '../config/file';
-import { type ConfigNode, walk } from '../config/node';
+import { type ConfigNode, type Visit, walk } from '../config/node';
+import { childOf } from '../config/option';
 import { resolvePath } from '../config/types';
 import { makeFolder, replaceFile } from '../os/files';
 import { errorCode } from '../os/libc';
@@ -10,6 +11,14 @@ import { defaultDataDir, gatewayOptions } from './settings';
 
 const EDITED = 'edited.yaml';
 const UNWRITABLE = ['EROFS', 'EACCES', 'EPERM', 'EBUSY'];
+
+/** Any other mention of a path may have come from the page, and has not been checked. */
+function namesModule([, keys, parent]: Visit): boolean {
+  if (keys.length === 1) return keys[0] === 'policy';
+  const isFilterPath = keys.length === 5 && keys[2] === 'filters' && keys[4] === 'path';
+  const type = isFilterPath && parent && childOf(parent, 'type');
+  return Boolean(type && type.kind === 'scalar' && type.text === 'script');
+}
 
 /**
  * A configuration file as it is now. Where the gateway cannot write it, as on the SD image, changes from the page are
@@ -48,14 +57,14 @@ export class ConfigFile {
     return this.editedIn ? this.parseEdited(this.text) : parseConfigText(this.text, this.path);
   }
 
-  /** Text from the page may name only modules that the file names, or that someone has put beside it. */
+  /** Text from the page may name only modules that the file runs, or that someone has put beside it. */
   parseEdited(text: string): ConfigNode {
     const folder = dirname(resolve(this.path));
     const checkModule = (module: string): void => {
       const named = (): boolean =>
-        Array.from(walk(parseConfigText(this.own, this.path), [])).some(
-          ([node]) => node.kind === 'scalar' && resolvePath(node.text, node) === module,
-        );
+        Array.from(walk(parseConfigText(this.own, this.path), []))
+          .filter(namesModule)
+          .some(([node]) => node.kind === 'scalar' && resolvePath(node.text, node) === module);
       if (!/\.[cm]?js$/.test(module) || !(dirname(module) === folder || named()))
         throw new Error(`from the page, a module must be a .js, .cjs or .mjs file in ${folder}.`);
     };

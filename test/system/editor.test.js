@@ -108,6 +108,12 @@ t.test('it runs no code that it could have brought, and reads no file', async (t
     ])
       t.match(await save(...edit), { status: 400, json: { message: /from the page, a module must be/ } }, edit[1]);
   }
+  t.match(await save('type: http', '$&\n    asset: data/planted.js'), { status: 200 });
+  t.match(
+    await save('type: scale, factor: 2', 'type: script, path: data/planted.js'),
+    { status: 400 },
+    'nor one that an earlier edit has had the file mention',
+  );
   t.notOk(existsSync(marker));
   writeFileSync(join(folder, 'mine.js'), code);
   t.match(await save('type: scale, factor: 2', 'type: script, path: mine.js'), { status: 200 });
@@ -115,6 +121,11 @@ t.test('it runs no code that it could have brought, and reads no file', async (t
 
   t.match(await save('sources:\n', `$&  peek: { type: serial, path: ${file} }\n`), { status: 200 });
   t.match((await gateway.status()).sources[0], { name: 'peek', health: 'down', readings: 0 });
+
+  const named = `type: script, path: ${join(dataDir, 'planted.js')}`;
+  writeFileSync(file, gateway.text.replace('type: scale, factor: 2', named));
+  await gateway.ask(`${PATH}/reload`, { method: 'POST' });
+  t.match(await save('Pump', 'Well'), { status: 200 }, 'a module that the file itself runs may be anywhere');
 });
 
 t.test('where the file cannot be written, changes last until the file itself changes', needsRoot, async (t) => {
