@@ -68,6 +68,8 @@ export class Redaction {
       const bare = shown === standIn && !node.quoted;
       edits.set(range[0], [range, bare ? shown : JSON.stringify(shown)]);
     }
+    // One secret may be a part of another.
+    values.sort((a, b) => b.length - a.length);
     for (const range of commentsIn(original)) {
       const comment = original.slice(...range);
       const usual = maskUrl(comment, '<secret>').replace(SECRET_SETTING, '<secret>');

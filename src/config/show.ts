@@ -4,9 +4,17 @@ import { secretNodes } from './option';
 
 const MASK = '********';
 
+/** The web's own schemes are read with any number of slashes. */
+const URL_START = /^(.*?(?::\/\/|\b(?:https?|wss?):(?!\s)\/*))(.*)$/is;
+
 /** A URL may carry a password before its host, and a token in its query. */
-export const maskUrl = (text: string, mask: string): string =>
-  text.includes('://') ? text.replace(/(?<=:\/\/).*@/s, `${mask}@`).replace(/\?.*/s, `?${mask}`) : text;
+export function maskUrl(text: string, mask: string): string {
+  const [, start, rest] = URL_START.exec(text) ?? [];
+  if (!start) return text;
+  // Either the password has a ?, or the query has an @.
+  if (rest.slice(0, rest.lastIndexOf('@') + 1).includes('?')) return start + mask;
+  return start + rest.replace(/^.*@/s, `${mask}@`).replace(/\?.*/s, `?${mask}`);
+}
 
 /** A scalar of a configuration that has been read without a mistake, with `mask` for any secret in it. */
 export function masked([node, keys, parent]: Visit, mask: string): string {

@@ -124,3 +124,18 @@ t.test('every option that is a URL or an address to dial, beside a secret, count
     );
   }
 });
+
+t.test('no spelling of a URL, and no secret inside another, shows a part of one', async (t) => {
+  const texts = [
+    'https://a.example/in?user=me@b.example&key=hunter',
+    'https://u:pw@a.example/in?user=me@b.example&key=hunter',
+    'https:/u:hunter@a.example/in?key=hunter',
+    'HTTPS:u:hunter@a.example',
+  ].map((url) => `outputs: { hook: { type: http, url: "${url}" } }\n`);
+  texts.push('api: { password: same }\nconsole: { password: same-hunter } # it is same-hunter\n');
+  for (const text of texts) {
+    const redaction = await redact(text);
+    t.notMatch(redaction.text, /hunter/);
+    t.equal(meaning(redaction.restore(redaction.text, 'test.yaml')), meaning(text));
+  }
+});
