@@ -1,4 +1,4 @@
-import { inOrder, newest, scan } from '../buffer/search';
+import { firstOf, inOrder, newest, scan } from '../buffer/search';
 import type { Tally } from '../buffer/time-index';
 import { HttpError, JSON_TYPE, type Write } from '../http/server';
 import { valueToJson } from '../reading/json-write';
@@ -135,7 +135,10 @@ async function summaries(call: Call, only?: string): Promise<Value[]> {
 }
 
 const sorted = (assets: Map<string, Tally>): [string, Tally][] => [...assets].sort(([a], [b]) => (a < b ? -1 : 1));
-const spanOf = ({ earliest, latest }: Tally): object => ({ oldest: fledgeTime(earliest), newest: fledgeTime(latest) });
+const spanOf = (earliest: number, latest: number): object => ({
+  oldest: fledgeTime(earliest),
+  newest: fledgeTime(latest),
+});
 
 const IMAGES = { images: described('By default images and data buffers are left out', words('exclude', 'include')) };
 const READINGS = arrayOf(object({ reading: { type: 'object' }, timestamp: TEXT }));
@@ -154,7 +157,7 @@ const routes: Route[] = [
     summary: "The times of each asset's oldest and newest reading.",
     gives: arrayOf(object({ asset_code: TEXT, ...SPAN })),
     answer: async ({ index }) =>
-      sorted(await index.assets()).map(([asset, tally]) => ({ asset_code: asset, ...spanOf(tally) })),
+      sorted(await index.assets()).map(([asset, it]) => ({ asset_code: asset, ...spanOf(it.earliest, it.latest) })),
   },
   {
     path: '/fledge/asset/{asset}',
@@ -190,10 +193,10 @@ const routes: Route[] = [
     path: '/fledge/asset/{asset}/timespan',
     summary: 'The times of its oldest and newest reading.',
     gives: object(SPAN),
-    async answer({ index, names }) {
-      const tally = (await index.assets()).get(names.asset);
-      if (!tally) throw new HttpError(404, `${names.asset} asset_code not found`);
-      return spanOf(tally);
+    async answer({ index, names: { asset }, scope }) {
+      const [first, last] = [await firstOf(index, asset, 1, scope), await newest(index, asset, scope)];
+      if (!first || !last) throw new HttpError(404, `${asset} asset_code not found`);
+      return spanOf(first.timestamp, last.timestamp);
     },
   },
   {

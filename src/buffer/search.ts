@@ -102,7 +102,16 @@ export async function scan(
   }
 }
 
-export async function newest(index: TimeIndex, asset: string, scope: Scope): Promise<Reading | undefined> {
-  const query = { asset, direction: -1, after: [Infinity, Infinity], until: -Infinity, most: 1 } as const;
-  return (await page(index, query, scope)).readings.at(0);
+/** The oldest reading of an asset, or with -1 its newest. */
+export async function firstOf(
+  index: TimeIndex,
+  asset: string,
+  direction: 1 | -1,
+  scope: Scope,
+): Promise<Reading | undefined> {
+  const until = direction * Infinity;
+  return (await page(index, { asset, direction, after: [-until, -until], until, most: 1 }, scope)).readings.at(0);
 }
+
+export const newest = (index: TimeIndex, asset: string, scope: Scope): Promise<Reading | undefined> =>
+  firstOf(index, asset, -1, scope);

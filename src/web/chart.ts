@@ -34,8 +34,9 @@ function levels(least: number, greatest: number): number[] {
   const rough = greatest / 3 - least / 3 + margin / 1.5;
   const unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * ([1, 2, 5].find((each) => each * unit >= rough) ?? 10);
-  const [first, last] = [Math.floor((least - margin) / step), Math.ceil((greatest + margin) / step)];
-  return Array.from({ length: Math.min(last - first, 8) + 1 }, (_, at) => (first + at) * step || 0);
+  const finite = (value: number): number => Math.max(Math.min(value, Number.MAX_VALUE), -Number.MAX_VALUE);
+  const [first, last] = [Math.floor(finite(least - margin) / step), Math.ceil(finite(greatest + margin) / step)];
+  return Array.from({ length: Math.min(last - first, 8) + 1 }, (_, at) => finite((first + at) * step) || 0);
 }
 
 function ticks({ from, to }: Frame, most: number): [number, string][] {

@@ -109,6 +109,15 @@ t.test('the asset browser', async (t) => {
     t.match(await ask(path), { status, json: { message } }, path);
 });
 
+t.test('an asset that is not listed can be asked for, and the largest numbers have a mean', async (t) => {
+  const { gateway, get } = await filled(t);
+  const long = 'x'.repeat(201);
+  gateway.emit([2 ** 1023, 2 ** 1023, 0, 0], long);
+  const now = '2026-06-01 00:00:00.000000';
+  t.same(await get(`/${long}/timespan`), { oldest: now, newest: now });
+  t.same(await get(`/${long}/n/summary`), { n: { min: 0, max: 2 ** 1023, average: 2 ** 1022 } });
+});
+
 t.test('a long answer comes whole, and counts follow the purging of the buffer', async (t) => {
   const gateway = await embedded(t, { buffer: { maxSize: '256kB' } });
   const ask = async (path) => (await request(gateway.api + path)).json;
