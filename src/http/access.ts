@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import ipaddr from 'ipaddr.js';
 import { Turns } from '../loop/turns';
@@ -21,8 +22,11 @@ const FORGET_MS = 15 * 60_000;
 const [MOST_GUESSERS, MOST_WAITING] = [256, 256];
 
 /** A bearer token, the password of Basic authentication with any user name, or the bare header that Fledge takes. */
-export function credentialOf({ headers: { authorization } }: IncomingMessage): string | undefined {
-  if (!authorization) return undefined;
+export function credentialOf({ headers }: IncomingMessage): string | undefined {
+  if (!headers.authorization) return undefined;
+  // Node reads a header as Latin-1, and curl sends what the terminal gave it.
+  const bytes = Buffer.from(headers.authorization, 'latin1');
+  const authorization = isUtf8(bytes) ? bytes.toString() : headers.authorization;
   const [, scheme, rest] = /^(basic|bearer) +(.*)$/i.exec(authorization) ?? [];
   if (scheme?.toLowerCase() !== 'basic') return rest ?? authorization;
   const login = Buffer.from(rest, 'base64').toString();

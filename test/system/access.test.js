@@ -52,6 +52,11 @@ t.test('a login gives a token, which ends by logging out, lying idle or growing 
   t.same(statuses, [...range(12).fill(400), 401]);
 });
 
+t.test('a password beyond ASCII can be sent in a header, in UTF-8 or Latin-1', async (t) => {
+  const { status } = await serving(t, { password: 'sésame' });
+  for (const login of [Buffer.from('sésame').toString('latin1'), 'sésame']) t.equal(await status(PING, { login }), 200);
+});
+
 t.test('off loopback, or when private, reading needs the password too, and TLS is offered', async (t) => {
   const { ca, server } = certificates(t);
   const options = { ca: readFileSync(ca) };
