@@ -79,7 +79,7 @@ export class Editor {
   /** Writes it if it is valid. A reload is still to come, and `restartsApi` tells whether that will close the API. */
   async save(edited: string, version: string): Promise<{ savedIn: string; restartsApi: boolean }> {
     if (version !== this.version)
-      throw new Conflict('the configuration has changed since it was opened. Open it again.');
+      throw new Conflict('the configuration has changed since it was opened. Copy your changes, and reload it.');
     const { text, configuration } = await this.read(edited);
     const now = new ConfigFile(this.file.path);
     if (now.text !== this.file.text)

@@ -1,4 +1,4 @@
-import { call } from './client.js';
+import { call, Refused } from './client.js';
 import { div, element, field, fill, heading, messageOf, Notice, offer, paragraph } from './dom.js';
 import { moment, readings, sentence } from './format.js';
 import { partChoices, type Status } from './status.js';
@@ -8,6 +8,11 @@ interface Opened {
   version: string;
   file: string;
   editedIn?: string;
+}
+
+interface Saved {
+  savedIn: string;
+  restartsApi: boolean;
 }
 
 type Shown = Record<'asset' | 'timestamp' | 'datapoints', string>[];
@@ -20,6 +25,19 @@ let draft: { opened: Opened; text: string } | undefined;
 
 const isChanged = (): boolean => draft !== undefined && draft.text !== draft.opened.text;
 export const forgetDraft = (): void => (draft = undefined);
+export const mayDropDraft = (): boolean => !isChanged() || confirm('Drop your changes to the configuration?');
+
+async function put(text: string, opened: Opened): Promise<Saved> {
+  const send = (version: string): Promise<Saved> => call<Saved>(PATH, { method: 'PUT', body: { text, version } });
+  try {
+    return await send(opened.version);
+  } catch (error) {
+    // A restart gives the same text a new version.
+    const now = error instanceof Refused && error.status === 409 ? await call<Opened>(PATH) : undefined;
+    if (now?.text !== opened.text) throw error;
+    return send(now.version);
+  }
+}
 
 addEventListener('beforeunload', (event) => {
   if (isChanged()) event.preventDefault();
@@ -68,12 +86,18 @@ export function showEditor(view: HTMLElement): (status: Status) => void {
     body.hidden = false;
     edited();
   };
+  /** For work that ends by opening the text anew, which would lose what was typed meanwhile. */
+  const locking = (work: () => Promise<string | void>) => (): Promise<string | void> => {
+    area.readOnly = true;
+    return work().finally(() => {
+      area.readOnly = false;
+      body.hidden = draft === undefined;
+    });
+  };
   const check = async (): Promise<string> => (await call(`${PATH}/check`, { body: { text: area.value } })).message;
   const save = async (): Promise<string> => {
-    const request = { method: 'PUT', body: { text: area.value, version: draft?.opened.version } };
-    const { savedIn, restartsApi } = await call<{ savedIn: string; restartsApi: boolean }>(PATH, request);
+    const { savedIn, restartsApi } = await put(area.value, draft?.opened as Opened);
     forgetDraft();
-    body.hidden = restartsApi;
     if (restartsApi)
       return `Saved in ${savedIn}. The page's own settings have changed: open it again, at its new address if it has one.`;
     await open();
@@ -89,7 +113,7 @@ export function showEditor(view: HTMLElement): (status: Status) => void {
     return losses.join('\n');
   };
   const reload = async (): Promise<string | void> => {
-    if (isChanged() && !confirm('Drop your changes?')) return;
+    if (!mayDropDraft()) return;
     const { message } = await call(`${PATH}/reload`, { method: 'POST' });
     forgetDraft();
     await open();
@@ -100,9 +124,9 @@ export function showEditor(view: HTMLElement): (status: Status) => void {
   area.onscroll = () => (numbers.scrollTop = area.scrollTop);
   const buttons = div(
     'row',
-    notice.button('Save and reload', save, 'primary'),
+    notice.button('Save and reload', locking(save), 'primary'),
     notice.button('Check', check),
-    notice.button('Reload the file', reload),
+    notice.button('Reload the file', locking(reload)),
     div('row push', field('Filters of', part), notice.button('Preview', preview)),
   );
   body.hidden = true;

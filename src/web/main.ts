@@ -1,7 +1,7 @@
 import { showCertificates } from './certificates.js';
 import { account, call, Refused, repeat } from './client.js';
 import { element, fill } from './dom.js';
-import { forgetDraft, showEditor } from './editor.js';
+import { forgetDraft, mayDropDraft, showEditor } from './editor.js';
 import { sentence } from './format.js';
 import { showLog } from './log.js';
 import { askToLogIn, logOut } from './login.js';
@@ -79,6 +79,7 @@ async function logIn(): Promise<void> {
 }
 
 async function leave(): Promise<void> {
+  if (!mayDropDraft()) return;
   await logOut();
   forgetDraft();
   location.hash = '';

@@ -31,7 +31,8 @@ t.test('the page, in Chromium', async (t) => {
   const page = await chromium.newPage({ viewport: { width: 1200, height: 900 } });
   const [errors, urls] = [[], []];
   page.on('pageerror', (error) => errors.push(error)).on('request', (sent) => urls.push(sent.url()));
-  page.on('dialog', (dialog) => dialog.accept());
+  let agrees = true;
+  page.on('dialog', (dialog) => (agrees ? dialog.accept() : dialog.dismiss()));
   const sees = (text, within = 'body') => t.resolves(page.locator(within).getByText(text).first().waitFor(), `${text}`);
   const press = (name) => page.getByRole('button', { name, exact: true }).click();
   const visit = (name) => page.getByRole('link', { name }).click();
@@ -88,6 +89,8 @@ t.test('the page, in Chromium', async (t) => {
       `${tab} fits a phone, and has made no markup of a name`,
     );
   await fits('the overview');
+  const squeezed = (parts) => parts.filter((it) => it.scrollWidth > it.clientWidth || it.offsetHeight > 30).length;
+  t.equal(await page.locator('.pipeline .head > :not(h3)').evaluateAll(squeezed), 0, 'a long name squeezes nothing');
 
   await visit('Log');
   await sees(`sources.${HOSTILE}`, 'table');
@@ -112,13 +115,27 @@ t.test('the page, in Chromium', async (t) => {
   await fits('the editor');
   await visit('Log');
   await visit('Configuration');
+  agrees = false;
+  await press('Log out');
+  agrees = true;
+  await gateway.stop();
+  await gateway.start();
   await press('Save and reload');
+  await page.locator('dialog').waitFor();
+  t.notOk(await area.isEditable(), 'nothing can be typed that saving would lose');
+  await logIn(PASSWORD);
   await sees(/^Saved in .*, and running/);
   t.match(
     readFileSync(gateway.file, 'utf8'),
     /"password": "open sesame"[^]*"factor": 100/,
-    'the draft outlasted another tab',
+    'the draft outlasted another tab, a slip on "Log out", and a restart',
   );
+  await area.fill(filtered('{ "type": "scale", "factor": 5 }'));
+  writeFileSync(gateway.file, readFileSync(gateway.file, 'utf8').replace('100', '200'));
+  await gateway.reload();
+  await press('Save and reload');
+  await sees('has changed since it was opened');
+  t.match([await area.inputValue(), readFileSync(gateway.file, 'utf8')], ['"factor": 5', '"factor": 200']);
 
   await visit('Certificates');
   await sees('The store is empty.');
