@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { LARGEST_FILE } from '../config/file';
-import { ConfigError, fingerprint } from '../config/node';
+import { ConfigError } from '../config/node';
 import { childOf } from '../config/option';
 import { Redaction } from '../config/redaction';
 import { suggest } from '../config/suggest';
@@ -84,7 +84,8 @@ export class Editor {
     const now = new ConfigFile(this.file.path);
     if (now.text !== this.file.text)
       throw new Conflict(`${now.path} has changed, and is not what is running. Reload it, and edit that.`);
-    const apiOf = ({ root }: Configuration): string => fingerprint(childOf(root, 'api'));
+    // As the fronts compare it: a certificate that has been renewed on disk counts, and a new spelling does not.
+    const apiOf = ({ api }: Configuration): string => JSON.stringify(api);
     return { savedIn: now.save(text), restartsApi: apiOf(configuration) !== apiOf(this.gateway.configuration) };
   }
 

@@ -95,6 +95,18 @@ t.test('an edit is checked, tried on recent readings, saved and run', async (t) 
   t.notMatch(gateway.log, /hunter/);
 });
 
+t.test('a save is answered, and says so, if a renewed certificate restarts the API', async (t) => {
+  const gateway = await editable(t, '', { start: false });
+  const { server, stranger } = certificates(t);
+  writeFileSync(gateway.file, gateway.text.replace('api: {', `$& tls: ${JSON.stringify(server)},`));
+  await gateway.start();
+  const ask = (options) =>
+    request(gateway.api.replace('http', 'https') + PATH, { login, rejectUnauthorized: false, ...options });
+  const { json } = await ask();
+  for (const name of ['cert', 'key']) writeFileSync(server[name], readFileSync(stranger[name]));
+  t.match(await ask({ method: 'PUT', body: json }), { status: 200, json: { restartsApi: true } });
+});
+
 t.test('it runs no code that it could have brought, and reads no file', async (t) => {
   const gateway = await editable(t);
   const { folder, dataDir, file, save } = gateway;
