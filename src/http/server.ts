@@ -57,6 +57,7 @@ const HEADERS_MS = 15_000;
 const EXCHANGE_MS = 60_000;
 /** Answers under way get this long when the listener closes. */
 const CLOSING_MS = 2000;
+const STOPPING = 'the gateway is stopping';
 
 export const JSON_TYPE = { 'Content-Type': 'application/json; charset=utf-8' };
 const ALWAYS = { 'X-Content-Type-Options': 'nosniff', 'Cache-Control': 'no-store' };
@@ -109,7 +110,7 @@ export async function serveHttp(session: Session, settings: HttpListener, handle
 
   const answer = async (request: IncomingMessage, response: ServerResponse, connection: Connection): Promise<void> => {
     try {
-      if (scope.closed) throw new HttpError(503, 'the gateway is stopping', { Connection: 'close' });
+      if (scope.closed) throw new HttpError(503, STOPPING, { Connection: 'close' });
       await respond(handler, request, response, connection);
     } catch (error) {
       const expected = error instanceof HttpError;
@@ -117,6 +118,7 @@ export async function serveHttp(session: Session, settings: HttpListener, handle
       // Half an answer must not pass for a whole one.
       if (response.headersSent) request.socket.destroy();
       else if (expected) reply(response, error.status, { message: error.message }, error.headers);
+      else if (scope.closed) reply(response, 503, { message: STOPPING });
       else reply(response, 500, { message: 'the request failed; the log has the cause' });
     }
   };

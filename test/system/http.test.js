@@ -84,8 +84,8 @@ t.test('a client that never finishes its request is cut off, and one that half-c
 });
 
 t.test('pipelined requests are served in turn, and a flood of them is cut off', async (t) => {
-  const gateway = await embedded(t, { api: { listen: `127.0.0.1:${await freePort()}`, password: 'pw' } });
-  const port = Number(/listening on .*:(\d+)/.exec(gateway.log.join('\n'))[1]);
+  const port = await freePort();
+  const gateway = await embedded(t, { api: { listen: `127.0.0.1:${port}`, password: 'pw' } });
   const pipeline = (...paths) => {
     const socket = net.connect(port, '127.0.0.1').on('error', () => {});
     socket.end(paths.map((path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: pw\r\n\r\n`).join(''));
@@ -96,8 +96,19 @@ t.test('pipelined requests are served in turn, and a flood of them is cut off', 
   await until('the flood has ended', () => flood.destroyed);
   t.ok(flood.statuses.length < 64, `after ${flood.statuses.length} answers`);
 
-  const few = pipeline('/', '/none', '/tidegate/capture?seconds=40&part=sources.feed', '/fledge/ping');
+  const few = pipeline('/', '/none', '/tidegate/capture?seconds=20&part=sources.feed', '/fledge/ping');
   await until('two are answered', () => few.statuses.length === 2);
   await until('the others are', () => few.destroyed || void gateway.clock.advance(5000));
   t.same(few.statuses, ['200', '404', '200', '200'], 'each has its own time');
+});
+
+t.test('an answer that a stop cuts short says so', async (t) => {
+  const port = await freePort();
+  const gateway = await embedded(t, { api: { listen: `127.0.0.1:${port}`, password: 'pw' } });
+  const get = (path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: pw\r\n\r\n`;
+  const socket = net.connect(port, '127.0.0.1');
+  socket.write(get('/fledge/ping') + get('/tidegate/capture'));
+  await once(socket, 'readable');
+  await gateway.stop();
+  t.match((await socket.toArray()).join(''), /HTTP\/1.1 503 [^]*is stopping/);
 });
