@@ -61,7 +61,8 @@ export class Redaction {
       if (node.kind !== 'scalar' || !node.range || edits.has(node.range[0])) continue;
       const { written = node.text, range } = node;
       const standIn = `<secret-${edits.size + 1}>`;
-      const shown = masked(visit, standIn);
+      // A variable that has lost its end to the mask would take the next brace for it.
+      const shown = masked(visit, standIn).replace(/^.*\$\{[^}]*<secret-\d+>$/s, standIn);
       if (shown === standIn && node.text.length >= SHORTEST_QUOTED) values.push(node.text);
       if (shown === written || LONE_VARIABLE.test(written)) continue;
       this.secrets.set(shown, written);

@@ -131,6 +131,7 @@ t.test('no spelling of a URL, and no secret inside another, shows a part of one'
     'https://u:pw@a.example/in?user=me@b.example&key=hunter',
     'https:/u:hunter@a.example/in?key=hunter',
     'HTTPS:u:hunter@a.example',
+    '${UNSET:-https://a.example/in?key=hunter}',
   ].map((url) => `outputs: { hook: { type: http, url: "${url}" } }\n`);
   texts.push('api: { password: same }\nconsole: { password: same-hunter } # it is same-hunter\n');
   for (const text of texts) {
