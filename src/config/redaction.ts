@@ -61,13 +61,16 @@ export class Redaction {
       if (node.kind !== 'scalar' || !node.range || edits.has(node.range[0])) continue;
       const { written = node.text, range } = node;
       const standIn = `<secret-${edits.size + 1}>`;
-      const shown = masked(visit, standIn);
+      // A variable that has lost its end to the mask would take the next brace for it.
+      const shown = masked(visit, standIn).replace(/^.*\$\{[^}]*<secret-\d+>$/s, standIn);
       if (shown === standIn && node.text.length >= SHORTEST_QUOTED) values.push(node.text);
       if (shown === written || LONE_VARIABLE.test(written)) continue;
       this.secrets.set(shown, written);
       const bare = shown === standIn && !node.quoted;
       edits.set(range[0], [range, bare ? shown : JSON.stringify(shown)]);
     }
+    // One secret may be a part of another.
+    values.sort((a, b) => b.length - a.length);
     for (const range of commentsIn(original)) {
       const comment = original.slice(...range);
       const usual = maskUrl(comment, '<secret>').replace(SECRET_SETTING, '<secret>');

@@ -95,6 +95,18 @@ t.test('an edit is checked, tried on recent readings, saved and run', async (t) 
   t.notMatch(gateway.log, /hunter/);
 });
 
+t.test('a save is answered, and says so, if a renewed certificate restarts the API', async (t) => {
+  const gateway = await editable(t, '', { start: false });
+  const { server, stranger } = certificates(t);
+  writeFileSync(gateway.file, gateway.text.replace('api: {', `$& tls: ${JSON.stringify(server)},`));
+  await gateway.start();
+  const ask = (options) =>
+    request(gateway.api.replace('http', 'https') + PATH, { login, rejectUnauthorized: false, ...options });
+  const { json } = await ask();
+  for (const name of ['cert', 'key']) writeFileSync(server[name], readFileSync(stranger[name]));
+  t.match(await ask({ method: 'PUT', body: json }), { status: 200, json: { restartsApi: true } });
+});
+
 t.test('it runs no code that it could have brought, and reads no file', async (t) => {
   const gateway = await editable(t);
   const { folder, dataDir, file, save } = gateway;
@@ -108,6 +120,12 @@ t.test('it runs no code that it could have brought, and reads no file', async (t
     ])
       t.match(await save(...edit), { status: 400, json: { message: /from the page, a module must be/ } }, edit[1]);
   }
+  t.match(await save('type: http', '$&\n    asset: data/planted.js'), { status: 200 });
+  t.match(
+    await save('type: scale, factor: 2', 'type: script, path: data/planted.js'),
+    { status: 400 },
+    'nor one that an earlier edit has had the file mention',
+  );
   t.notOk(existsSync(marker));
   writeFileSync(join(folder, 'mine.js'), code);
   t.match(await save('type: scale, factor: 2', 'type: script, path: mine.js'), { status: 200 });
@@ -115,6 +133,11 @@ t.test('it runs no code that it could have brought, and reads no file', async (t
 
   t.match(await save('sources:\n', `$&  peek: { type: serial, path: ${file} }\n`), { status: 200 });
   t.match((await gateway.status()).sources[0], { name: 'peek', health: 'down', readings: 0 });
+
+  const named = `type: script, path: ${join(dataDir, 'planted.js')}`;
+  writeFileSync(file, gateway.text.replace('type: scale, factor: 2', named));
+  await gateway.ask(`${PATH}/reload`, { method: 'POST' });
+  t.match(await save('Pump', 'Well'), { status: 200 }, 'a module that the file itself runs may be anywhere');
 });
 
 t.test('where the file cannot be written, changes last until the file itself changes', needsRoot, async (t) => {
