@@ -4,7 +4,7 @@ import type { Editor } from '../gateway/editor';
 import type { Service } from '../gateway/service';
 import { HttpError } from '../http/server';
 import { messageOf } from '../log/printable';
-import { errorCode } from '../os/libc';
+import { errorCode, fileProblem } from '../os/libc';
 import { valueToJson } from '../reading/json-write';
 import type { Reading } from '../reading/reading';
 import { formatTime } from '../reading/time';
@@ -29,7 +29,7 @@ const editing =
         throw new HttpError(error instanceof Conflict ? 409 : 400, error.message);
       const code = errorCode(error) ?? '';
       throw /^E[A-Z]+$/.test(code)
-        ? new HttpError(507, `it could not be saved (${code}), and nothing has changed`)
+        ? new HttpError(507, `it could not be saved, and nothing has changed: ${fileProblem(error)}`)
         : error;
     }
   };

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, parseDocument, type YAMLError } from 'yaml';
+import { errorCode, fileProblem } from '../os/libc';
 import { ConfigError, type ConfigNode, pathTo, type Place, type ScalarNode } from './node';
 import { childOf } from './option';
 import { decodeText } from './text';
@@ -35,15 +36,8 @@ export function readText(file: string): string {
     if (statSync(file).size > LARGEST_FILE) throw new Error('it is larger than 1 MiB');
     bytes = readFileSync(file);
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    throw ConfigError.at(
-      place,
-      code === 'ENOENT'
-        ? 'there is no such file.'
-        : code === 'EACCES'
-          ? 'this user may not read it. Try sudo.'
-          : `cannot be read: ${message}.`,
-    );
+    const problem = errorCode(error) === 'ENOENT' ? 'there is no such file' : `cannot be read: ${fileProblem(error)}`;
+    throw ConfigError.at(place, `${problem}.`);
   }
   return decodeText(bytes);
 }

@@ -52,8 +52,11 @@ export class Redaction {
   private readonly comments = new Map<string, string[]>();
   private readonly settings = new Set<string>();
 
-  /** `root` is what `original` gave, after its options have been read. */
-  constructor(original: string, root: ConfigNode) {
+  /**
+   * `root` is what `original` gave, after its options have been read. Text that came from `restore` has no comment left
+   * that quotes a secret, only guesses at one, which masking would confirm.
+   */
+  constructor(original: string, root: ConfigNode, restored = false) {
     const edits = new Map<number, Edit>();
     const values: string[] = [];
     for (const visit of walk(root, [])) {
@@ -63,7 +66,7 @@ export class Redaction {
       const standIn = `<secret-${edits.size + 1}>`;
       // A variable that has lost its end to the mask would take the next brace for it.
       const shown = masked(visit, standIn).replace(/^.*\$\{[^}]*<secret-\d+>$/s, standIn);
-      if (shown === standIn && node.text.length >= SHORTEST_QUOTED) values.push(node.text);
+      if (!restored && shown === standIn && node.text.length >= SHORTEST_QUOTED) values.push(node.text);
       if (shown === written || LONE_VARIABLE.test(written)) continue;
       this.secrets.set(shown, written);
       const bare = shown === standIn && !node.quoted;

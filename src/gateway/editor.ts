@@ -27,6 +27,8 @@ const [MOST_TRIED, MOST_RESULTS] = [100, 1000];
 const LARGEST_TEXT = LARGEST_FILE - 1024;
 /** A plain hash of the text would let its secrets be guessed. */
 const KEY = randomBytes(32);
+const versionOf = (text: string): string => createHmac('sha256', KEY).update(text).digest('base64url');
+let lastSaved: string | undefined;
 
 /** Shows, checks and saves the text of a running gateway's configuration, and never gives a secret out. */
 export class Editor {
@@ -37,8 +39,9 @@ export class Editor {
     private readonly gateway: Gateway,
     private readonly file: ConfigFile,
   ) {
-    this.version = createHmac('sha256', KEY).update(file.text).digest('base64url');
-    this.redaction = new Redaction(file.text, gateway.configuration.root);
+    this.version = versionOf(file.text);
+    const fromPage = file.editedIn !== undefined || this.version === lastSaved;
+    this.redaction = new Redaction(file.text, gateway.configuration.root, fromPage);
   }
 
   get text(): string {
@@ -86,7 +89,9 @@ export class Editor {
       throw new Conflict(`${now.path} has changed, and is not what is running. Reload it, and edit that.`);
     // As the fronts compare it: a certificate that has been renewed on disk counts, and a new spelling does not.
     const apiOf = ({ api }: Configuration): string => JSON.stringify(api);
-    return { savedIn: now.save(text), restartsApi: apiOf(configuration) !== apiOf(this.gateway.configuration) };
+    const savedIn = now.save(text);
+    lastSaved = versionOf(text);
+    return { savedIn, restartsApi: apiOf(configuration) !== apiOf(this.gateway.configuration) };
   }
 
   private async read(edited: string): Promise<{ text: string; configuration: Configuration }> {

@@ -65,7 +65,7 @@ function sourceCard(source: Status['sources'][number]): HTMLElement {
     source,
     'received',
     (silentFor ?? Infinity) >= 10 && paragraph('faint', silence),
-    lastDiscard && said(`Last discarded: ${lastDiscard}`, 'warn'),
+    lastDiscard && paragraph('faint', sentence(`Last discarded: ${lastDiscard}`)),
   );
 }
 

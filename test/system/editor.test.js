@@ -107,6 +107,13 @@ t.test('a save is answered, and says so, if a renewed certificate restarts the A
   t.match(await ask({ method: 'PUT', body: json }), { status: 200, json: { restartsApi: true } });
 });
 
+t.test('a comment that quotes a secret is masked, but a guess in a new one is not confirmed', async (t) => {
+  const { open, save } = await editable(t, '# hunter-mqtt is on the label\n');
+  t.match(await open(), { text: '# <secret> is on the label' });
+  await save('Pump house', 'wrong-guess hunter-mqtt');
+  t.match(await open(), { text: /^# wrong-guess hunter-mqtt\n[^]*# <secret> is on the label/ });
+});
+
 t.test('it runs no code that it could have brought, and reads no file', async (t) => {
   const gateway = await editable(t);
   const { folder, dataDir, file, save } = gateway;
