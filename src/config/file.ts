@@ -29,20 +29,18 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTIPLE_DOCS: 'a configuration is one document: remove this "---".',
 };
 
-export function readText(file: string): string {
+export function readBytes(file: string): Buffer {
   const place: Place = { file, line: 0, path: '' };
-  let bytes: Buffer;
   try {
     if (statSync(file).size > LARGEST_FILE) throw new Error('it is larger than 1 MiB');
-    bytes = readFileSync(file);
+    return readFileSync(file);
   } catch (error) {
     const problem = errorCode(error) === 'ENOENT' ? 'there is no such file' : `cannot be read: ${fileProblem(error)}`;
     throw ConfigError.at(place, `${problem}.`);
   }
-  return decodeText(bytes);
 }
 
-export const readConfigFile = (file: string): ConfigNode => parseConfigText(readText(file), file);
+export const readConfigFile = (file: string): ConfigNode => parseConfigText(decodeText(readBytes(file)), file);
 
 /** One top-level key, whatever is wrong with the others. */
 export function parseSection(text: string, file: string, key: string): ConfigNode {

@@ -27,3 +27,10 @@ export function decodeText(bytes: Buffer): string {
   else text = bytes.toString('latin1').replace(/.+/g, decodeLine);
   return text.replace(/^(\ufeff|ï»¿)+/, '').replace(/\r+\n?/g, '\n');
 }
+
+/** The number of the first line that is taken for Windows-1252, or 0. It could as well be in another code page. */
+export function firstGuessedLine(bytes: Buffer): number {
+  if (guessUtf16(bytes)) return 0;
+  const lines = bytes.toString('latin1').split(/\r+\n?|\n/);
+  return lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1;
+}

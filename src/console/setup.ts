@@ -36,7 +36,7 @@ export const setupCommands: Record<string, Command> = {
   },
   check: {
     summary: 'Checks the file as it is now',
-    run: async ({ file }) => [await checkConfiguration(file)],
+    run: ({ file }) => checkConfiguration(file),
   },
   reload: {
     summary: 'Uses the file as it is now, restarting only what changed',

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { accessSync, constants, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { parseConfigText, parseSection, readText } from '../config/file';
+import { parseConfigText, parseSection, readBytes } from '../config/file';
 import { type ConfigNode, type Visit, walk } from '../config/node';
 import { childOf } from '../config/option';
+import { decodeText, firstGuessedLine } from '../config/text';
 import { resolvePath } from '../config/types';
 import { makeFolder, replaceFile } from '../os/files';
 import { errorCode } from '../os/libc';
@@ -28,15 +29,19 @@ export class ConfigFile {
   readonly text: string;
   /** The file that stands in for it, if one does. */
   readonly editedIn: string | undefined;
+  readonly warning: string | undefined;
   private readonly own: string;
   private readonly edited: string | undefined;
 
   /** Throws a ConfigError if it cannot be read. */
   constructor(readonly path: string) {
-    this.text = this.own = readText(path);
+    const bytes = readBytes(path);
+    this.text = this.own = decodeText(bytes);
+    const line = firstGuessedLine(bytes);
+    if (line > 0) this.warning = `${path}:${line}: this was read as Windows-1252. If that is wrong, save it as UTF-8.`;
     try {
       this.edited = join(this.dataDir, EDITED);
-      const text = readText(this.edited);
+      const text = readBytes(this.edited).toString();
       if (text.endsWith(this.seal)) [this.text, this.editedIn] = [text.slice(0, -this.seal.length), this.edited];
     } catch {
       // Nothing has been saved there. A mistake in the file itself is told when that is parsed.

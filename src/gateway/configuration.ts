@@ -245,8 +245,9 @@ export function countParts({ sources, outputs }: Configuration): string {
 }
 
 /** Says what a valid file holds. Rejects as `loadConfiguration` does. */
-export async function checkConfiguration(path: string): Promise<string> {
+export async function checkConfiguration(path: string): Promise<string[]> {
   const configuration = await loadConfiguration(path);
-  const editedIn = configuration.file?.editedIn;
-  return `${path}${editedIn ? `, as changed in ${editedIn},` : ''} is valid: ${countParts(configuration)}.`;
+  const { editedIn, warning } = configuration.file as ConfigFile;
+  const verdict = `${path}${editedIn ? `, as changed in ${editedIn},` : ''} is valid: ${countParts(configuration)}.`;
+  return warning ? [warning, verdict] : [verdict];
 }

@@ -86,7 +86,7 @@ export class Service {
       if (this.gateway) await this.gateway.reload(configuration);
       else this.gateway = await Gateway.start(configuration, this.runtime, this.options.gatewayFronts(this));
       [this.access, this.problem] = [configuration, undefined];
-      this.runtime.scope.guard(() => this.noteEdits(configuration.file));
+      this.runtime.scope.guard(() => this.tellOf(configuration.file));
     } catch (error) {
       this.problem = messageOf(error);
       if (!this.gateway) this.access = readAccess(this.file);
@@ -94,8 +94,9 @@ export class Service {
     }
   }
 
-  private noteEdits(file: ConfigFile | undefined): void {
+  private tellOf(file: ConfigFile | undefined): void {
     const { log } = this.runtime;
+    if (file?.warning) log.warn(file.warning);
     if (file?.editedIn) log.info(`using ${file.editedIn}, which was saved from the page, in place of ${this.file}`);
     const old = file?.retireEdits();
     if (old) log.warn(`${this.file} has changed, and replaces what was saved from the page. That is kept in ${old}`);

@@ -139,6 +139,15 @@ t.test('what is not configured is not loaded', async (t) => {
   t.notMatch(child.printed, /node_modules\/(mqtt|aedes|serialport|re2js|ws)\/|dist\/http/);
 });
 
+t.test('a line that is not UTF-8 gets a warning, as its code page is a guess', async (t) => {
+  const file = join(temporaryFolder(t), 'tidegate.yaml');
+  writeFileSync(file, Buffer.concat([Buffer.from('# é\r\n'), Buffer.from('name: pümp', 'latin1')]));
+  t.match(tidegate(['check', '-c', file]), {
+    status: 0,
+    stdout: /^\S+:2: this was read as Windows-1252.*\n.* is valid/,
+  });
+});
+
 t.test('the demo shows readings of both its sources', async (t) => {
   const demo = launch(t, BIN, ['demo']);
   await until(
@@ -146,5 +155,8 @@ t.test('the demo shows readings of both its sources', async (t) => {
     () => /^tidegate\/demo\/board .*"load"/m.test(demo.printed) && /^tidegate\/demo\/pump /m.test(demo.printed),
   );
   t.match(demo.printed, /"readings":\{"pressure":4.2,"temperature":21.5\}/);
+  const [, page, password] = /The page is at (\S+) and its password is (\w+)/.exec(demo.printed);
+  t.match(await (await fetch(page)).text(), '<title>Tidegate');
+  t.equal((await fetch(`${page}tidegate/configuration`, { headers: { Authorization: password } })).status, 200);
   t.equal(await demo.end('SIGINT'), 0);
 });
