@@ -1,6 +1,7 @@
 import { Duplex } from 'node:stream';
 import type { Scope } from '../loop/scope';
 import { type Body, LARGEST_SEGMENT } from './packet';
+import { spent } from './spent';
 import { Window } from './window';
 
 export type PathName = 'direct' | 'relayed';
@@ -128,6 +129,7 @@ export class Pipe {
     const fresh = bytes.subarray(this.received - offset);
     this.received += fresh.length;
     this.stream.push(fresh);
+    spent(fresh.length);
   }
 
   private takeAck({ kind, offset, stamp }: Extract<Body, { kind: 'ack' | 'gap' }>, path: Path): void {
@@ -143,6 +145,7 @@ export class Pipe {
         else this.held.shift();
         left -= length;
       }
+      spent(offset - this.acknowledged);
       [this.acknowledged, this.next] = [offset, Math.max(this.next, offset)];
       [this.acknowledgedAt, this.waitingSince, this.misses] = [this.now, this.now, 0];
       if (offset === this.written) for (const resolve of this.onDrained.splice(0)) resolve();
