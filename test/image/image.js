@@ -77,6 +77,10 @@ ${OUTPUTS}  relay: { type: gpio, pin: GPIO4, asset: door, datapoint: level }
       60_000,
     ).catch(() => t.fail(vm.last));
   };
+  const tellMemory = async () => {
+    t.comment((await vm.uart.types('status\r')).match(/\S+ MB of memory/)[0]);
+    t.comment(await vm.root('free -m 2>/dev/null || grep -E "MemTotal|MemAvailable" /proc/meminfo'));
+  };
   await logIn();
   t.comment(`first boot to a login: ${since(vm)}`);
   t.match(await vm.uart.types('ports\r'), /ttyUSB0 +USB 0403:6001[^]*by-id[^]*pl061 \(gpiochip0\)/);
@@ -89,13 +93,14 @@ ${OUTPUTS}  relay: { type: gpio, pin: GPIO4, asset: door, datapoint: level }
   for (const line of [0, 1]) await vm.setPin(line, 1);
   await arrives('door', 'level', true);
   await arrives('hatch', 'level', true);
-  t.same([await vm.pin(4), await vm.pin(5)], [1, 0], 'an edge through each driver arrives, and moves an output');
+  // A reading may reach the broker a moment before it reaches a pin.
+  await until('both outputs have moved', async () => (await vm.pin(4)) === 1 && (await vm.pin(5)) === 0, 5000);
+  t.pass('an edge through each driver arrives, and moves an output');
   await until('the LED is lit', () => vm.pin(7));
   await vm.setPin(2, 1);
   await arrives('flow', 'count', 1);
   await vm.setPin(2, 0);
-  t.comment((await vm.uart.types('status\r')).match(/\S+ MB of memory/)[0]);
-  t.comment(await vm.root('free -m 2>/dev/null || grep -E "MemTotal|MemAvailable" /proc/meminfo'));
+  await tellMemory();
 
   const id = await vm.root('cat /etc/machine-id /proc/sys/kernel/hostname');
   t.match(id, /^[\da-f]{32}\ntidegate-[\da-f]{6}$/);
@@ -136,7 +141,9 @@ ${OUTPUTS}  relay: { type: gpio, pin: GPIO4, asset: door, datapoint: level }
   vm.started = performance.now();
   await logIn();
   t.comment(`a later boot to a login: ${since(vm)}`);
+  await tellMemory();
   t.match(await vm.uart.types('watch flow\r', /count=\d+/), /count=2$/, 'the total has survived');
+  await vm.uart.types('q');
   t.match(await vm.uart.types('sources\r'), /added +system +up/, 'so has what was saved from the page');
   await broker.start();
   await arrives('meter', 'n', 100);
