@@ -89,7 +89,7 @@ t.test('what the broker forbids is set aside, but not while it forbids everythin
   await gateway.logged(/upstream takes no readings, so they are kept \(the broker refused it: not authorized/);
   t.equal((await gateway.counters()).SETASIDE, 0);
   broker.setAcl('topic read #\ntopic write tidegate/gw/open\n');
-  await got.count(45);
+  await until('45 have come, repeats aside', () => unique(got.values()).length >= 45);
   await gateway.counted('SETASIDE', 15);
   t.same(
     unique(got.values()).sort((a, b) => a - b),
@@ -108,7 +108,7 @@ t.test('a broker that hangs up after refusing a reading, or the status, gets the
     const gateway = await gatewayProcess(t, cloud(broker.url));
     await gateway.post(assets.map((asset, n) => ({ asset, readings: { n } })));
     await gateway.counted('cloud', 2);
-    await got.count(2);
+    await until('two have come, repeats aside', () => unique(got.values()).length >= 2);
     t.same([unique(got.values()), (await gateway.counters()).SETASIDE], [[0, assets.length - 1], assets.length - 2]);
   }
 });
